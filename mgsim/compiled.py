@@ -1,0 +1,23 @@
+"""The one decorator for compiled loops.
+
+numba's cache misses an edit to a callee in another file. After editing a kernel that others call,
+delete the `*.nbi` files under `mgsim/`.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., object])
+
+# Full fastmath may drop the checks for NaN and infinity, which stand for "none" in our arrays.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "nogil": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, and cache the result where a folder is writable."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))

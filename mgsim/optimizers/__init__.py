@@ -1,0 +1,1 @@
+"""Population searches. They know nothing of power."""

@@ -1,0 +1,61 @@
+"""The equilibrium optimizer (Faramarzi et al. 2020), as in Abou El-Ela et al. 2022, eq. 34 to 40."""
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.compiled import kernel
+from mgsim.optimizers.task import Task
+
+A1, A2, GENERATION_PROBABILITY = 2.0, 1.0, 0.5
+LEADERS = 4
+
+
+def search(task: Task, rng: np.random.Generator) -> None:
+    """Particles settle towards a pool of five: the best four and their mean."""
+    x = task.first_points(rng)
+    kept, kept_score = x.copy(), np.full(len(x), np.inf)
+    pool = np.empty((LEADERS + 1, x.shape[1]))
+    while not task.done:
+        progress = task.progress
+        remember(x, task.evaluate(x), kept, kept_score, pool)
+        time = (1 - progress) ** (A2 * progress)  # eq. 37
+        signed_rate = rng.uniform(-1, 1, x.shape)
+        move(x, kept, pool, signed_rate, np.exp(np.abs(signed_rate) * -time), rng.random((len(x), 3)))
+
+
+@kernel
+def remember(x: Floats, score: Floats, kept: Floats, kept_score: Floats, pool: Floats) -> None:
+    """Particle memory: each keeps its old place unless the new one is no worse. Then refill the pool."""
+    size, dimensions = x.shape
+    for i in range(size):
+        if score[i] <= kept_score[i]:
+            kept_score[i] = score[i]
+            for j in range(dimensions):
+                kept[i, j] = x[i, j]
+    leader, last = 0, -np.inf
+    for rank in range(LEADERS):
+        least = np.inf
+        for i in range(size):
+            if last < kept_score[i] < least:
+                leader, least = i, kept_score[i]
+        last = least
+        for j in range(dimensions):
+            pool[rank, j] = kept[leader, j]
+            pool[LEADERS, j] = (pool[LEADERS, j] if rank else 0.0) + kept[leader, j] / LEADERS
+
+
+@kernel
+def move(x: Floats, kept: Floats, pool: Floats, signed_rate: Floats, decay: Floats, draws: Floats) -> None:
+    """Write each particle's next place into `x`.
+
+    One draw in (-1, 1) gives both the turnover rate (its size) and sign(r - 0.5).
+    `decay` is exp(-rate * time), and `draws` (particles, 3) picks the pool member, r1 and r2.
+    """
+    for i in range(x.shape[0]):
+        member = int(draws[i, 0] * len(pool))
+        control = 0.5 * draws[i, 1] if draws[i, 2] >= GENERATION_PROBABILITY else 0.0  # eq. 40
+        for j in range(x.shape[1]):
+            rate, target = abs(signed_rate[i, j]) + 1e-300, pool[member, j]
+            f = (A1 if signed_rate[i, j] > 0 else -A1) * (decay[i, j] - 1)  # eq. 36 and 38
+            generation = control * (target - rate * kept[i, j]) * f  # eq. 39
+            x[i, j] = target + (kept[i, j] - target) * f + generation / rate * (1 - f)  # eq. 35

@@ -1,0 +1,73 @@
+"""What an algorithm is given: a box, a way to score points in it, and a budget."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from mgsim.arrays import Floats
+
+
+class Task:
+    """A minimisation. It counts evaluations and keeps the best point, so no algorithm has to.
+
+    `score` takes points (n, dimensions), may repair them in place, and returns (n,) scores.
+    Every feasible point scores below every infeasible one, and those rank by their violation.
+    """
+
+    def __init__(
+        self,
+        score: Callable[[Floats], Floats],
+        lower: Floats,
+        upper: Floats,
+        population: int,
+        evaluations: int,
+        start: Floats | None = None,
+    ) -> None:
+        self.lower, self.upper = lower, upper
+        self.population, self.evaluations = population, evaluations
+        self.used = 0
+        self.best_x: Floats = lower.copy()
+        self.best_score = np.inf
+        self.improvements: list[tuple[int, float]] = []  # (evaluations used, best score)
+        self._score, self._start = score, start
+
+    @property
+    def done(self) -> bool:
+        return self.used >= self.evaluations
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, from 0 to 1."""
+        return self.used / self.evaluations
+
+    def first_points(self, rng: np.random.Generator) -> Floats:
+        """A uniform population (population, dimensions), led by the starting point if there is one."""
+        x = self.lower + (self.upper - self.lower) * rng.random((self.population, len(self.lower)))
+        if self._start is not None:
+            x[0] = self._start
+        return x
+
+    def evaluate(self, x: Floats) -> Floats:
+        """Move the points `x` (n, dimensions) into the box, repair them in place, and score them.
+
+        Points past the budget are not looked at, and score infinity.
+        """
+        room = self.evaluations - self.used
+        if len(x) > room:
+            scores = np.full(len(x), np.inf)
+            if room:
+                scores[:room] = self.evaluate(x[:room])
+            return scores
+        # fmin and fmax also turn a NaN into a bound.
+        np.fmax(np.fmin(x, self.upper, out=x), self.lower, out=x)
+        scores = self._score(x)
+        self.used += len(x)
+        best = scores.argmin()
+        if scores[best] < self.best_score:
+            self.best_x, self.best_score = x[best].copy(), float(scores[best])
+            self.improvements.append((self.used, self.best_score))
+        return scores
+
+
+Algorithm: TypeAlias = Callable[[Task, np.random.Generator], None]

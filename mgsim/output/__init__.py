@@ -1,0 +1,1 @@
+"""Files, charts and reports made from results."""

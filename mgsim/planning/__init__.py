@@ -1,0 +1,1 @@
+"""The whole-horizon plan and its lower bound."""

@@ -1,0 +1,1 @@
+"""The clock, its processes and the result tree."""

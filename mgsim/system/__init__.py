@@ -1,0 +1,1 @@
+"""A scenario lowered to frozen arrays in MW."""

@@ -1,0 +1,80 @@
+"""The steps of a horizon, and how they lie on the local clock."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Floats
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Equal steps from local midnight. Without a date, every day has 24 hours."""
+
+    steps: int
+    step_minutes: float = 60.0
+    date: dt.date | None = None
+    timezone: str = "UTC"
+
+    @property
+    def step_h(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def horizon_h(self) -> float:
+        return self.steps * self.step_h
+
+    @cached_property
+    def edges_h(self) -> Floats:
+        """Hours from the start to each step's start, and to the end: (steps + 1,)."""
+        return np.arange(self.steps + 1.0) * self.step_minutes / 60
+
+    @cached_property
+    def edges_utc(self) -> pd.DatetimeIndex:
+        """The same edges as UTC stamps. Dated grids only."""
+        return self._stamps(self.edges_h)
+
+    def elapsed_h(self, clock_h: float) -> float:
+        """Hours from the start until the local clock shows `clock_h`, counted on past 24."""
+        if self.date is None:
+            return clock_h
+        return (self._utc(clock_h) - self._utc(0)).total_seconds() / 3600
+
+    def clock_h(self, elapsed_h: Floats) -> Floats:
+        """What the local clock shows, from 0 up to 24, so many hours after the start."""
+        if self.date is None:
+            return elapsed_h % 24
+        local = self._stamps(elapsed_h).tz_convert(self.timezone)
+        return np.asarray(local.hour + local.minute / 60 + local.second / 3600, float)
+
+    def from_clock_hours(self, values: Floats) -> Floats:
+        """The mean over each step of 24 values that each hold for one hour of the local clock."""
+        # Clocks change by whole quarter hours, so no piece between these cuts spans two clock hours.
+        cuts = np.union1d(self.edges_h, np.arange(0, self.horizon_h, 0.25))
+        middle, length = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+        step = np.minimum((middle / self.step_h).astype(int), self.steps - 1)
+        held = np.asarray(values, float)[self.clock_h(middle).astype(int) % 24]
+        first = held[np.searchsorted(step, np.arange(self.steps))]
+        return first + np.bincount(step, (held - first[step]) * length, self.steps) / self.step_h
+
+    def label(self, step: int) -> str:
+        """A step as a planner would name it, such as 'step 19 (18:00)'. Steps count from 1."""
+        minutes = round(step * self.step_minutes)
+        if self.date is not None:
+            clock = f"{self.edges_utc[step].tz_convert(self.timezone):%Y-%m-%d %H:%M %Z}"
+        else:
+            day = f"day {minutes // 1440 + 1}, " if self.horizon_h > 24 else ""
+            clock = f"{day}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+        return f"step {step + 1} ({clock})"
+
+    def _utc(self, clock_h: float) -> dt.datetime:
+        assert self.date is not None
+        local = dt.datetime.combine(self.date, dt.time()) + dt.timedelta(hours=clock_h)
+        return local.replace(tzinfo=ZoneInfo(self.timezone)).astimezone(dt.UTC)
+
+    def _stamps(self, elapsed_h: Floats) -> pd.DatetimeIndex:
+        return pd.Timestamp(self._utc(0)) + pd.to_timedelta(np.round(elapsed_h * 3600e3), unit="ms")

@@ -1,0 +1,4 @@
+"""The release, and the version of the scenario and result files that it writes."""
+
+__version__ = "0.1.0"
+FORMAT = 1
