@@ -5,6 +5,7 @@ from mgsim.errors import InputError
 FILE_BYTES = 500 * 2**20
 SCENARIO_BYTES = 50 * 2**20
 STEPS = 110_000
+DAYS = 4_000
 ASSETS = 20_000
 BUSES = 20_000
 SAMPLES = 1_000_000

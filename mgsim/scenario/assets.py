@@ -1,0 +1,252 @@
+"""The schema of the assets. Keys are in mega units here; each has a kilo twin."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mgsim.scenario.values import (
+    Bus,
+    Buses,
+    CelsiusSeries,
+    ClockTime,
+    Count,
+    Limit,
+    Number,
+    Positive,
+    PositiveShare,
+    Series,
+    Share,
+    Size,
+    SizeSeries,
+    SpeedSeries,
+    SunSeries,
+    Table,
+    Zones,
+)
+
+
+class Optional(Table):
+    enabled: bool = True
+    """`false` drops it."""
+
+
+class Asset(Optional):
+    bus: Bus | None = None
+    """Where it is connected. Needed with a network."""
+
+
+class Load(Asset):
+    """Demand, beside any that the network has."""
+
+    p_mw: Series
+    """Active power."""
+    q_mvar: Series | None = None
+    """Reactive power, in place of `power_factor`."""
+    power_factor: PositiveShare = 1.0
+    """Lagging."""
+    scale: Size = 1.0
+    """Multiplies the load."""
+
+
+class Generator(Asset):
+    """A unit that burns fuel. P is its output in MW."""
+
+    table: str | None = None
+    """A file with a generator in each row, and these keys as columns. Keys beside it override every row; a
+    `[generator.NAME]` with a row's name overrides that row."""
+    copies: Annotated[Count, Field(ge=1)] = 1
+    """Repeats the table or the unit. The second copy of `G1` is `G1_2`."""
+    p_min_mw: Size = 0.0
+    """Least output while running."""
+    p_max_mw: Size | None = None
+    """Greatest output. `s_max_mva` by default."""
+    s_max_mva: Limit = math.inf
+    """Greatest apparent power."""
+    power_factor_min: PositiveShare = 1.0
+    """It chooses its reactive power, leading or lagging, down to this power factor."""
+    cost_per_h: Number = 0.0
+    """Cost of running, at any output."""
+    cost_per_mwh: Number = 0.0
+    """Cost per hour, times P."""
+    cost_per_mw2h: Number = 0.0
+    """Cost per hour, times P²."""
+    valve_cost_per_h: Number = 0.0
+    """Height of the valve-point ripple, abs(`valve_cost_per_h` sin(`valve_rad_per_mw` (P − Pmin)))."""
+    valve_rad_per_mw: Number = 0.0
+    """Rate of the ripple."""
+    emission_per_h: Number = 0.0
+    """Emission of running, at any output."""
+    emission_per_mwh: Number = 0.0
+    """Emission per hour, times P."""
+    emission_per_mw2h: Size = 0.0
+    """Emission per hour, times P²."""
+    emission_exp_per_h: Size = 0.0
+    """Height of the term `emission_exp_per_h` exp(`emission_exp_per_mw` P)."""
+    emission_exp_per_mw: Number = 0.0
+    """Rate of that term."""
+    ramp_up_mw_per_h: Limit = math.inf
+    """Fastest rise. `inf` lifts it."""
+    ramp_down_mw_per_h: Limit = math.inf
+    """Fastest fall."""
+    p_initial_mw: Size | None = None
+    """Output before the first step, from which that step ramps."""
+    zones_mw: Zones = ()
+    """Prohibited outputs, as [low, high] pairs whose ends are allowed. In a table: `210-240|350-380`."""
+    committable: bool = False
+    """Lets it start and stop, and turns on the keys below. It starts to, and stops from, at most the larger
+    of its minimum and one step's ramp."""
+    min_up_h: Size = 0.0
+    """Shortest run."""
+    min_down_h: Size = 0.0
+    """Shortest rest."""
+    initial_h: Number | None = None
+    """Hours on (+) or off (−) before the first step. By default it has been on for long."""
+    start_cost_hot: Size = 0.0
+    """Cost of a start after at most `min_down_h` + `cold_after_h` off."""
+    start_cost_cold: Size = 0.0
+    """Cost of a start after a longer rest."""
+    cold_after_h: Size = 0.0
+    """See `start_cost_hot`."""
+
+    @property
+    def top_mw(self) -> float:
+        return min(math.inf if self.p_max_mw is None else self.p_max_mw, self.s_max_mva)
+
+
+class Renewable(Asset):
+    p_rated_mw: Size
+    """Rated power."""
+    scale: Size = 1.0
+    """Multiplies its size and its profile together."""
+    available_mw: SizeSeries | None = None
+    """The power on offer, in place of weather statistics."""
+    cost_per_mwh: Number = 0.0
+    """Cost of the energy used."""
+    emission_per_mwh: Number = 0.0
+    """Emission of the energy used."""
+    curtail_cost_per_mwh: Size = 0.0
+    """Cost of energy that is on offer but unused."""
+    shortfall_cost_per_mwh: Size = 0.0
+    """Cost, on a drawn day, of energy that was scheduled a day ahead but is not there."""
+
+
+class Wind(Renewable):
+    """Wind turbines. Their output may be curtailed."""
+
+    speed_mean_m_s: SpeedSeries | None = None
+    """Mean wind speed at hub height."""
+    speed_std_m_s: SpeedSeries = 0.0
+    """Its standard deviation. 0 means the mean itself."""
+    cut_in_m_s: Size | None = None
+    """Speed at which output begins."""
+    rated_m_s: Size | None = None
+    """Speed at which it reaches the rated power."""
+    cut_out_m_s: Size | None = None
+    """Speed beyond which it stops."""
+    reactive: Literal["none", "induction"] = "none"
+    """With "induction" it absorbs 0.05 + 0.04 P² Mvar at the available output P."""
+
+
+class Module(Table):
+    """A PV module. The default is the 220 W module of Hung, Mithulananthan & Lee 2014."""
+
+    v_mpp: Positive = 28.36
+    """Voltage at the maximum power point, V."""
+    i_mpp: Positive = 7.76
+    """Current at the maximum power point, A."""
+    v_oc: Positive = 36.96
+    """Open-circuit voltage, V."""
+    i_sc: Positive = 8.38
+    """Short-circuit current, A."""
+    k_v: Size = 0.1278
+    """Fall of the voltage, V per °C."""
+    k_i: Number = 0.00545
+    """Rise of the current, A per °C."""
+    nominal_cell_temp: Number = 43.0
+    """Nominal operating cell temperature, °C."""
+
+
+class Pv(Renewable):
+    """Solar panels, at unity power factor. Their output may be curtailed."""
+
+    irradiance_mean_w_m2: SunSeries | None = None
+    """Mean irradiance on the panels."""
+    irradiance_std_w_m2: SunSeries = 0.0
+    """Its standard deviation. 0 means the mean itself."""
+    ambient_c: CelsiusSeries = 25.0
+    """Air temperature."""
+    module: Module = Module()
+    """The module's data."""
+
+
+class Storage(Optional):
+    charge_efficiency: PositiveShare = 0.95
+    """Energy stored over energy drawn."""
+    discharge_efficiency: PositiveShare = 0.95
+    """Energy delivered over energy taken from the store."""
+    wear_cost_per_mwh: Size = 0.0
+    """Cost of the energy delivered."""
+
+
+class Battery(Storage, Asset):
+    """A stationary battery."""
+
+    energy_mwh: Size
+    """Capacity."""
+    p_max_mw: Size
+    """Greatest power, in either direction."""
+    soc_min: Share = 0.0
+    """Lowest state of charge."""
+    soc_max: Share = 1.0
+    """Highest state of charge."""
+    soc_initial: Share = 0.5
+    """State of charge at the start."""
+    soc_final: Share | None = None
+    """Least state of charge at the end. `soc_initial` by default."""
+    self_discharge_per_h: Annotated[Size, Field(lt=1)] = 0.0
+    """Share of the stored energy lost each hour, compounded."""
+
+
+class Session(Table):
+    """One logged stay, as a resolved scenario holds it."""
+
+    id: str
+    """Its name."""
+    arrival_h: Size
+    """Hours from the start of the horizon."""
+    departure_h: Size
+    """Likewise."""
+    energy_mwh: Size
+    """What the charger drew."""
+
+
+class Fleet(Storage):
+    """Like vehicles. Each leaves at exactly `departure_soc`, and arrives `need_mwh` below it."""
+
+    bus: Buses | None = None
+    """Where it is connected. Its power is shared evenly over a list of buses."""
+    strategy: Literal["uncontrolled", "leveling", "smart", "v2g"]
+    """One of "uncontrolled" (full power on arrival), "leveling" (even over the stay), "smart" (optimised
+    charging) and "v2g" (discharging too). The first two ignore every limit of the site."""
+    count: Annotated[Count, Field(le=10**9)] | None = None
+    """Number of vehicles."""
+    scale: Size = 1.0
+    """Multiplies the number of vehicles."""
+    battery_mwh: Positive
+    """Capacity of one vehicle."""
+    charger_mw: Positive
+    """Power of one charger. Part of a step gives that part of it."""
+    need_mwh: Size | None = None
+    """Energy that one vehicle's battery must gain in each daily stay."""
+    arrival: ClockTime | None = None
+    """A clock time, or `{ mean, std_h }`."""
+    departure: ClockTime | None = None
+    """Likewise. A stay past the horizon's end wraps to its start."""
+    departure_soc: Share = 0.9
+    """State of charge on leaving."""
+    soc_min: Share = 0.2
+    """No vehicle is discharged below this."""
+    sessions: list[Session] | None = None
+    """`{ file }`: the logged stays that begin within the horizon, one vehicle each, in place of count, times
+    and need."""

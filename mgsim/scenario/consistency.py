@@ -1,0 +1,134 @@
+"""Checks between the keys of one table."""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Pv, Renewable, Wind
+from mgsim.scenario.schema import Grid, Header, Network, Objective
+from mgsim.scenario.values import Table
+from mgsim.version import FORMAT
+
+# The key at fault and what is wrong with it. Other keys stand in braces, to be spelt as the user does.
+Faults: TypeAlias = Iterator[tuple[str, str]]
+
+
+def faults(table: Table, step_h: float) -> Faults:
+    match table:
+        case Header() if table.format > FORMAT:
+            yield "format", f"is {table.format}, but this mgsim reads up to {FORMAT}. Upgrade mgsim."
+        case Objective() if not table.cost_weight and not (table.emission_weight and table.emission_price):
+            yield "cost_weight", "is 0 and emission has no price, so nothing is minimised. Set emission_price."
+        case Load() if table.q_mvar is not None and table.power_factor != 1:
+            yield "q_mvar", "is given beside power_factor. Keep one of them."
+        case Grid() if math.isinf(table.import_max_mw) and np.any(np.mod(table.available, 1)):
+            yield "available", "lies between 0 and 1, which scales {import_max_mw}. Give that, or use 0 and 1."
+        case Network():
+            yield from _network(table)
+        case Generator():
+            yield from _generator(table, step_h)
+        case Wind():
+            yield from _renewable(table, "speed_mean_m_s")
+            yield from _turbine(table)
+        case Pv():
+            yield from _renewable(table, "irradiance_mean_w_m2")
+        case Battery():
+            yield from _ordered(table, "soc_min", "soc_initial", "soc_max")
+            yield from _ordered(table, "soc_final", "soc_max")
+        case Fleet():
+            yield from _fleet(table)
+
+
+def _ordered(table: Table, *keys: str) -> Faults:
+    given = [key for key in keys if getattr(table, key) is not None]
+    for low, high in zip(given, given[1:]):  # noqa: RUF007
+        if getattr(table, low) > getattr(table, high):
+            default = "".join(
+                f" ({{{key}}} is {getattr(table, key):g} by default)"
+                for key in (low, high)
+                if key not in table.model_fields_set
+            )
+            yield low, f"is above {{{high}}}{default}. Lower it, or raise that."
+
+
+def _needed(table: Table, reason: str, *keys: str) -> Faults:
+    for key in keys:
+        if getattr(table, key) is None:
+            yield key, f"is missing. {reason}"
+
+
+def _network(network: Network) -> Faults:
+    yield from _ordered(network, "v_min_pu", "v_max_pu")
+    if network.net is None:
+        yield from _needed(network, "Give buses, lines and base_kv, or a file.", "buses", "lines", "base_kv")
+    elif network.buses or network.lines or network.base_kv:
+        yield "file", "is given beside buses, lines or base_kv. Keep one description of the network."
+
+
+def _generator(unit: Generator, step_h: float) -> Faults:
+    if math.isinf(unit.top_mw):
+        yield "p_max_mw", "is missing. Give it, or {s_max_mva}."
+        return
+    yield from _ordered(unit, "p_min_mw", "p_max_mw")
+    yield from _ordered(unit, "p_min_mw", "s_max_mva")
+    if unit.emission_exp_per_h and unit.emission_exp_per_mw * unit.top_mw > 50:
+        yield "emission_exp_per_mw", "makes the emission astronomical at full output. Check its unit."
+    if unit.valve_cost_per_h and abs(unit.valve_rad_per_mw) * (unit.top_mw - unit.p_min_mw) > 200 * math.pi:
+        yield "valve_rad_per_mw", "gives over 200 valve points. Check its unit."
+    low, high, before = unit.p_min_mw, unit.top_mw, unit.p_initial_mw
+    if any(bottom < low and high < top for bottom, top in merged_zones(unit)):
+        yield "zones_mw", "prohibits every output. Narrow the zones."
+    if unit.committable and unit.initial_h == 0:
+        yield "initial_h", "is 0, which is neither on nor off. Give hours on as +, and hours off as -."
+    elif unit.committable and (unit.initial_h or 1) < 0:
+        if before:
+            yield "p_initial_mw", "is above 0, but initial_h says that the unit is off. Change one of them."
+    elif before is not None and low <= high:
+        low = max(low, before - unit.ramp_down_mw_per_h * step_h)
+        high = min(high, before + unit.ramp_up_mw_per_h * step_h)
+        if low > high + 1e-12 or any(bottom < low and high < top for bottom, top in merged_zones(unit)):
+            cure = "give a negative initial_h if it is off" if unit.committable else "the ramps"
+            yield "p_initial_mw", f"is more than one ramp from every allowed output. Change it, or {cure}."
+
+
+def merged_zones(unit: Generator) -> list[tuple[float, float]]:
+    """The unit's prohibited zones in order, with those that overlap joined."""
+    zones: list[tuple[float, float]] = []
+    for low, high in unit.zones_mw:
+        if zones and low < zones[-1][1]:
+            zones[-1] = (zones[-1][0], max(high, zones[-1][1]))
+        elif low < high:
+            zones.append((low, high))
+    return zones
+
+
+def _renewable(source: Renewable, statistic: str) -> Faults:
+    if source.available_mw is None:
+        yield from _needed(source, "Give it, or the series {available_mw}.", statistic)
+    elif getattr(source, statistic) is not None:
+        yield "available_mw", f"is given beside {statistic}. Keep one of them."
+    elif np.max(source.available_mw, initial=0) > source.p_rated_mw * (1 + 1e-9):
+        yield "available_mw", "rises above {p_rated_mw}. Check its unit; to resize the asset, use scale."
+
+
+def _turbine(wind: Wind) -> Faults:
+    if wind.available_mw is None:
+        keys = ("cut_in_m_s", "rated_m_s", "cut_out_m_s")
+        yield from _needed(wind, "Wind speeds need the turbine's curve.", *keys)
+        yield from _ordered(wind, *keys)
+        if wind.cut_in_m_s is not None and wind.cut_in_m_s == wind.rated_m_s:
+            yield "cut_in_m_s", "equals rated_m_s. It must be lower."
+
+
+def _fleet(fleet: Fleet) -> Faults:
+    yield from _ordered(fleet, "soc_min", "departure_soc")
+    if fleet.sessions is None:
+        yield from _needed(fleet, "Give it, or sessions.", "count", "need_mwh", "arrival", "departure")
+        if (fleet.need_mwh or 0) > fleet.battery_mwh * fleet.departure_soc * (1 + 1e-12):
+            yield "need_mwh", "is more than {battery_mwh} holds at departure_soc. Lower it, or raise those."
+        if fleet.arrival and fleet.departure and fleet.arrival.mean == fleet.departure.mean:
+            yield "departure", "is the time of arrival, which could mean no stay or a whole day. Move it."
+    elif any(stay.departure_h <= stay.arrival_h for stay in fleet.sessions):
+        yield "sessions", "has a stay that does not end after it begins. Remove that one."

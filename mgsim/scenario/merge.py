@@ -1,0 +1,208 @@
+"""From files, dictionaries and overrides to one table of what the user wrote."""
+
+import datetime as dt
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from mgsim import limits
+from mgsim.errors import InputError
+from mgsim.readers.text import read_text
+from mgsim.scenario import bundled
+from mgsim.scenario.units import mega
+
+Raw: TypeAlias = dict[str, Any]
+
+_PATH_KEYS = {"file", "table", "buses", "lines", "b_per_mw", "b0", "b00_mw"}
+# Two ways to say one thing: choosing one over a parent drops the other.
+_EITHER = [
+    ({"file"}, {"net", "buses", "lines", "base_kv"}),
+    ({"net"}, {"buses", "lines", "base_kv"}),
+    ({"q_mvar"}, {"power_factor"}),
+    ({"available_mw"}, {"speed_mean_m_s", "speed_std_m_s", "irradiance_mean_w_m2", "irradiance_std_w_m2"}),
+]
+
+
+def locate(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """The file that a path or a bundled name stands for."""
+    path, known = folder / Path(source).expanduser(), bundled.paths()
+    try:
+        if path.is_file():
+            return path
+    except (OSError, ValueError):
+        pass
+    if str(source) in known:
+        return known[str(source)]
+    close = difflib.get_close_matches(Path(source).stem, known, 1)
+    hint = f"Did you mean {close[0]}? " if close else ""
+    raise InputError(
+        f"{source}: there is no such scenario file or bundled scenario. {hint}`mgsim list` shows those."
+    )
+
+
+def from_file(path: Path, seen: tuple[Path, ...] = ()) -> Raw:
+    chain = (*seen, path.resolve())
+    if chain[-1] in seen:
+        circle = " -> ".join(link.name for link in chain)
+        raise InputError(f"{path}: extends: these files form a cycle: {circle}. Remove one `extends`.")
+    limits.require_within(len(seen), limits.EXTENDS_DEPTH, f"levels of `extends` at {path}", "Merge some.")
+    text = read_text(path, limits.SCENARIO_BYTES)
+    try:
+        table = plain(tomllib.loads(text))
+    except (ValueError, RecursionError) as error:
+        cure = "Correct that place; text needs straight quotes, and decimals a point."
+        if "\\" in text:
+            cure += " In a Windows path, write / for \\, or use 'single quotes'."
+        raise InputError(f"{path}: this is not valid TOML: {error}. {cure}") from None
+    return from_table({"name": path.stem} | table, path.parent, chain)
+
+
+def from_table(table: Raw, folder: Path, seen: tuple[Path, ...] = ()) -> Raw:
+    """The table with full paths, merged over what it extends."""
+    table = map_paths(table, lambda name: _anchored(name, folder))
+    if (parent := table.pop("extends", None)) is None:
+        return table
+    where = f"{seen[-1]}: extends" if seen else "extends"
+    if not isinstance(parent, str):
+        raise InputError(f'{where}: must name one file or bundled scenario, such as "{bundled.DEMO}".')
+    try:
+        path = locate(parent.replace("\\", "/"), folder)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    below = from_file(path, seen)
+    below.pop("description", None)
+    return _merged(below, table)
+
+
+def overridden(table: Raw, changes: Mapping[str, Any], folder: Path) -> Raw:
+    """The table with dotted keys set. A path is relative to the current folder, or else to `folder`."""
+
+    def anchor(name: str) -> str:
+        here = _anchored(name, Path())
+        return here if os.path.exists(here) else _anchored(name, folder)  # noqa: PTH110 (never raises)
+
+    table = plain(table)
+    for key, value in changes.items():
+        parent, last = _parent(table, key)
+        if value is None:
+            parent.pop(last, None)
+        else:
+            _put(parent, last, map_paths({last: plain(value)}, anchor)[last])
+    return table
+
+
+def value_at(table: Raw, key: str) -> Any:
+    """The value of a dotted key as it was written, or None."""
+    parent, last = _parent(plain(table), key)
+    return parent.get(last)
+
+
+def parse_value(text: str) -> Any:
+    """A value typed in the shell: TOML if it is that, otherwise text."""
+    try:
+        return plain(tomllib.loads(f"value = {text}")["value"])
+    except (ValueError, RecursionError):
+        return {"true": True, "false": False}.get(text.strip().lower(), _number_or(text.strip()))
+
+
+def _number_or(text: str) -> float | str:
+    return float(text) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", text) else text
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy in the types of JSON, from whatever NumPy, pandas or pandapower object was given."""
+    if isinstance(value, str | int) or type(value) is float:
+        return value
+    if depth > 12:
+        raise InputError("The scenario is nested too deeply. Compare it with the scenario reference.")
+    if type(value).__name__ == "pandapowerNet":
+        from mgsim.readers.network import net_to_json
+
+        return net_to_json(value)
+    if isinstance(value, Mapping):
+        table = {str(key): plain(entry, depth + 1) for key, entry in value.items() if entry is not None}
+        if type(value.get("file")).__name__ == "pandapowerNet":
+            table["net"] = table.pop("file")
+        return table
+    if isinstance(value, list | tuple | range):
+        return [plain(entry, depth + 1) for entry in value]
+    if isinstance(value, dt.datetime) and value.time() == dt.time():
+        return value.date().isoformat()
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "to_numpy") and not hasattr(value, "tolist"):
+        value = value.to_numpy()
+    return plain(value.tolist(), depth + 1) if hasattr(value, "tolist") else value
+
+
+def map_paths(table: Raw, change: Callable[[str], str]) -> Raw:
+    """A copy of the table with `change` applied to every path."""
+    changed = dict(table)
+    for key, value in table.items():
+        if isinstance(value, dict) and key != "where":
+            changed[key] = map_paths(value, change)
+        elif isinstance(value, str) and mega(key) in _PATH_KEYS:
+            changed[key] = change(value)
+    return changed
+
+
+def _anchored(name: str, folder: Path) -> str:
+    # A scenario written on Windows should open elsewhere.
+    name = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    return os.path.normpath((folder / name).absolute())
+
+
+def _rivals(key: str) -> set[str]:
+    rivals = {mega(key)}
+    for one, other in _EITHER:
+        rivals |= other if mega(key) in one else one if mega(key) in other else set()
+    return rivals
+
+
+def _put(table: Raw, key: str, value: Any) -> None:
+    for old in [old for old in table if old != key and mega(old) in _rivals(key)]:
+        del table[old]
+    table[key] = value
+
+
+def _merged(below: Raw, above: Raw, depth: int = 0) -> Raw:
+    rivals = set().union(*map(_rivals, above))
+    # Assets may be named anything, so only plain keys can be rivals.
+    merged = {
+        key: value
+        for key, value in below.items()
+        if key in above or mega(key) not in rivals or (depth == 1 and _is_table(value))
+    }
+    for key, value in above.items():
+        # Another file has other columns, so a series that names a file starts afresh.
+        fresh = not isinstance(value, dict) or (depth > 0 and "file" in value)
+        old = merged.get(key)
+        merged[key] = value if fresh or not isinstance(old, dict) else _merged(old, value, depth + 1)
+    return merged
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, dict) and "file" not in value
+
+
+def _parent(table: Raw, key: str) -> tuple[Raw, str]:
+    """The table that holds a dotted key, made where it is missing, and the key's last part."""
+    parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^.]+)', key.strip())]
+    if not parts:
+        raise InputError(f"{key!r} is not a key. Write one such as ev_fleet.vans.count.")
+    while len(parts) > 1:
+        # An asset's name may have dots in it.
+        size = next((n for n in range(len(parts) - 1, 1, -1) if ".".join(parts[:n]) in table), 1)
+        name, parts = ".".join(parts[:size]), parts[size:]
+        if name in ("arrival", "departure") and isinstance(table.get(name), str):
+            table[name] = {"mean": table[name]}
+        if not isinstance(table.setdefault(name, {}), dict):
+            raise InputError(f"{key}: {name} is a plain value, with no key {parts[0]}. Set {name} itself.")
+        table = table[name]
+    return table, parts[0]

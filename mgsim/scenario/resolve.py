@@ -1,0 +1,229 @@
+"""Reads a scenario's files and validates all of it, table by table."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any, get_args
+
+from mgsim import limits
+from mgsim.errors import InputError, Problems
+from mgsim.readers.feeder import read_buses, read_lines
+from mgsim.readers.series import read_series
+from mgsim.readers.tables import read_matrix
+from mgsim.scenario import consistency, unit_table
+from mgsim.scenario.merge import Raw
+from mgsim.scenario.schema import ASSETS, SECTIONS, Header, Spec, Time
+from mgsim.scenario.units import mega, series_unit
+from mgsim.scenario.validate import T, in_mega, spelt, unknown, validated
+from mgsim.scenario.values import SeriesFile, SessionsFile, Table, Values
+from mgsim.timegrid import TimeGrid
+from mgsim.version import FORMAT
+
+_OPTIONAL = ("network", "losses", "grid")
+
+
+def is_series(model: type[Table], key: str) -> bool:
+    field = model.model_fields.get(key)
+    if field is None:
+        return False
+    return field.annotation == Values or any(Values in get_args(part) for part in get_args(field.annotation))
+
+
+class Resolver:
+    """`spec` is the valid scenario, and `resolved` is the same as plain data that needs no file."""
+
+    def __init__(self, raw: Raw, origin: str) -> None:
+        self.problems = Problems(origin)
+        self.understood: list[str] = []
+        self.resolved: Raw = {}
+        self._time: TimeGrid | None = None
+        self._emission_unit = str(raw.get("emission_unit", "t"))
+        parts: dict[str, Any] = {"header": self._header(raw)}
+        for name, model in SECTIONS.items():
+            table = self._table_at(raw, name, name)
+            if name in _OPTIONAL and (name not in raw or table.get("enabled") is False):
+                parts[name] = None
+                continue
+            parts[name], self.resolved[name] = self._table(model, table, name, self.problems)
+            if name == "time" and parts[name]:
+                with self.problems.at("time.steps"):
+                    parts[name] = self._time = _time_grid(parts[name])
+        for kind in ASSETS:
+            parts[kind] = self._assets(kind, self._table_at(raw, kind, kind))
+        self._check_across(parts)
+        self.problems.raise_any()
+        self.spec = Spec(**parts)
+
+    def _header(self, raw: Raw) -> Header | None:
+        for key in raw.keys() - Header.model_fields.keys() - SECTIONS.keys() - ASSETS.keys():
+            self.problems.add(key, unknown(key, [*Header.model_fields, *SECTIONS, *ASSETS]))
+        given = {key: value for key, value in raw.items() if key in Header.model_fields}
+        if "extends" in given:
+            self.problems.add("extends", "can't be set from outside. Write it in the scenario file.")
+        header, resolved = self._table(Header, given, "", self.problems)
+        self.resolved |= resolved | {"format": FORMAT}
+        return header
+
+    def _table_at(self, parent: Raw, key: str, place: str) -> Raw:
+        table = parent.get(key, {})
+        if isinstance(table, dict):
+            return table
+        self.problems.add(place, f"must be a table of keys. Write it as [{place}].")
+        return {}
+
+    def _assets(self, kind: str, group: Raw) -> dict[str, Table]:
+        model, named = ASSETS[kind], {}
+        for name, table in group.items():
+            if not isinstance(table, dict) or (is_series(model, mega(name)) and "file" in table):
+                self.problems.add(f"{kind}.{name}", f"belongs to no asset. Put it under [{kind}.NAME].")
+            else:
+                named[name] = table
+        with self.problems.at(kind):
+            limits.require_within(len(named), limits.ASSETS, "assets", "Merge assets that are alike.")
+        if len(named) > limits.ASSETS:
+            return {}
+        tables = {name: (f"{kind}.{name}", table) for name, table in named.items()}
+        if kind == "generator":
+            tables = unit_table.expanded(named, self.problems, self.understood)
+        with self.problems.at(kind):
+            cells = len(tables) * (self._time.steps if self._time else 1)
+            limits.require_within(cells, limits.DAY_CELLS, "steps times assets", "Shorten the horizon.")
+        if cells > limits.DAY_CELLS:
+            return {}
+        assets = {}
+        for name, (place, table) in tables.items():
+            dropped = table.get("enabled") is False
+            if dropped and kind not in ("wind", "pv"):
+                continue
+            asset, resolved = self._table(model, table, place, Problems() if dropped else self.problems)
+            if asset is not None:
+                assets[name] = asset
+                self.resolved.setdefault(kind, {})[name] = resolved
+            elif not dropped and len(named) > 1 and len(table) == 1:
+                others = ", ".join(other for other in list(tables)[:12] if other != name)
+                self.problems.add(place, f"is a new asset. If you meant an existing one, these are: {others}.")
+        return assets
+
+    def _table(self, model: type[T], written: Raw, place: str, problems: Problems) -> tuple[T | None, Raw]:
+        prefix = f"{place}." if place else ""
+        table, unread = {}, set()
+        for key, value in written.items():
+            unread.add(key)
+            with problems.at(prefix + key):
+                if (read := self._read(model, key, value, prefix + key, problems)) is not None:
+                    table["net" if key == "file" and place == "network" else key] = read
+                    unread.remove(key)
+        earlier = len(problems.found)
+        valid = validated(model, table, place, problems, unread)
+        for key, value in table.items():
+            if self._time and isinstance(value, list) and is_series(model, mega(key)):
+                steps = self._time.steps
+                if len(value) not in (steps, 24):
+                    cure = f"Give one for each of the {steps} steps, 24 clock-hour values, or one number."
+                    problems.add(prefix + key, f"has {len(value)} values. {cure}")
+        if valid is None or unread or len(problems.found) > earlier:
+            return None, {}
+        for key, fault in consistency.faults(valid, self._time.step_h if self._time else 1):
+            worded = re.sub(r"\{(\w+)\}", lambda match: spelt(match[1], written), fault)
+            problems.add(prefix + spelt(key, written), worded)
+        # JSON has no infinity, and every limit is infinite by default.
+        resolved = {key: value for key, value in in_mega(table).items() if value != math.inf}
+        return (valid if len(problems.found) == earlier else None), resolved
+
+    def _read(self, model: type[Table], key: str, value: Any, place: str, problems: Problems) -> Any:
+        """The value with any file read in, or None if that waits on another problem."""
+        understood = ""
+        if isinstance(value, dict) and is_series(model, mega(key)):
+            series = validated(SeriesFile, value, place, problems)
+            if series is None or self._time is None:
+                return None
+            options = series.model_dump(exclude={"file", "scale"}, exclude_none=True)
+            reading = read_series(
+                Path(series.file), self._time, series_unit(key), emission_unit=self._emission_unit, **options
+            )
+            value, understood = (reading.values * series.scale).tolist(), reading.understood
+        elif key == "sessions" and key in model.model_fields:
+            value, understood = self._sessions(value, place, problems)
+        elif isinstance(value, str) and place.startswith("network."):
+            value, understood = _network_part(key, value)
+        elif isinstance(value, str) and place.startswith("losses.") and mega(key) in model.model_fields:
+            value, understood = _kron_part(key, value)
+        if understood:
+            self.understood.append(f"{place}: {understood}")
+        return value
+
+    def _sessions(self, value: Any, place: str, problems: Problems) -> tuple[Any, str]:
+        from mgsim.readers.sessions import read_sessions
+
+        if isinstance(value, list):
+            return [in_mega(stay) if isinstance(stay, dict) else stay for stay in value], ""
+        if not isinstance(value, dict):
+            raise InputError('must be written as { file = "log.csv" }.')
+        source = validated(SessionsFile, value, place, problems)
+        if source is None or self._time is None:
+            return None, ""
+        log = read_sessions(Path(source.file), self._time, **source.model_dump(exclude={"file"}))
+        stays = zip(log.ids, log.arrival_h.tolist(), log.departure_h.tolist(), log.energy_kwh.tolist())
+        return [
+            {"id": name, "arrival_h": arrival, "departure_h": departure, "energy_mwh": kwh / 1e3}
+            for name, arrival, departure, kwh in stays
+        ], log.understood
+
+    def _check_across(self, parts: dict[str, Any]) -> None:
+        owner = {"grid": "the grid connection"}
+        for kind in ASSETS:
+            for name, asset in parts[kind].items():
+                if not asset.enabled:
+                    continue
+                if not name.strip() or not name.isprintable():
+                    self.problems.add(f"{kind}.{name!r}", "the name is empty or has control characters. Rename it.")
+                if kind != "load" and owner.setdefault(name, f"{kind}.{name}") != f"{kind}.{name}":
+                    self.problems.add(f"{kind}.{name}", f"has the name of {owner[name]}. Rename it.")
+                if parts["network"] and asset.bus is None:
+                    self.problems.add(f"{kind}.{name}.bus", "is missing. With a network, say where it is.")
+        if parts["network"] and parts["losses"]:
+            self.problems.add("losses", "Kron's formula stands in place of a network. Keep one of them.")
+        if self.problems.found:
+            return
+        if losses := parts["losses"]:
+            size = len(parts["generator"])
+            cure = f"There are {size} generators, so give {size}"
+            b = losses.b_per_mw
+            if b is not None and (len(b) != size or any(len(row) != size for row in b)):
+                self.problems.add("losses.b_per_mw", f"has the wrong shape, with {len(b)} rows. {cure} by {size}.")
+            if losses.b0 is not None and len(losses.b0) != size:
+                self.problems.add("losses.b0", f"has {len(losses.b0)} values. {cure}.")
+        if len(owner) == 1 and not parts["grid"]:
+            self.problems.add("", "nothing supplies power. Add [grid], a generator, wind, PV or a battery.")
+
+
+def _time_grid(time: Time) -> TimeGrid:
+    steps = time.steps
+    if steps is None:
+        day_h = TimeGrid(1, time.step_minutes, time.date, time.timezone).elapsed_h(24)
+        steps = round(day_h * 60 / time.step_minutes)
+        if abs(steps * time.step_minutes - day_h * 60) > 1e-6:
+            raise InputError(
+                f"is missing, and steps of {time.step_minutes:g} minutes don't fill a day of {day_h:g} hours. "
+                "Give the number of steps, or change step_minutes."
+            )
+    limits.require_within(steps, limits.STEPS, "steps", "Use longer steps, or split the horizon.")
+    limits.require_within(steps * time.step_minutes / 1440, limits.DAYS, "days", "Split the horizon.")
+    return TimeGrid(steps, time.step_minutes, time.date, time.timezone)
+
+
+def _network_part(key: str, value: str) -> tuple[Any, str]:
+    if key == "file":
+        from mgsim.readers.network import read_network
+
+        return read_network(Path(value))
+    reader = {"buses": read_buses, "lines": read_lines}.get(key)
+    return reader(Path(value)) if reader else (value, "")
+
+
+def _kron_part(key: str, path: str) -> tuple[Any, str]:
+    matrix = read_matrix(Path(path))
+    understood = f"{Path(path).name}: {matrix.shape[0]} by {matrix.shape[1]}"
+    if mega(key) == "b_per_mw":
+        return matrix.tolist(), understood
+    return (matrix.item() if key != "b0" and matrix.size == 1 else matrix.ravel().tolist()), understood

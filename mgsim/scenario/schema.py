@@ -1,0 +1,211 @@
+"""The schema of a scenario's own tables. The reference in the docs is generated from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from mgsim import limits
+from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Optional, Pv, Wind
+from mgsim.scenario.values import (
+    Count,
+    Date,
+    EmissionPrice,
+    Limit,
+    Number,
+    Positive,
+    Series,
+    Share,
+    ShareSeries,
+    Size,
+    SizeSeries,
+    Table,
+    Zone,
+)
+from mgsim.timegrid import TimeGrid
+from mgsim.version import FORMAT
+
+
+class Header(Table):
+    """The keys at the top of the file."""
+
+    extends: str | None = None
+    """A file or a bundled scenario that this one is merged over."""
+    name: str = "Scenario"
+    """The title. The file's name by default."""
+    description: str = ""
+    """One line about it."""
+    format: Annotated[Count, Field(ge=1)] = FORMAT
+    """The version of the file format."""
+    seed: Count = 0
+    """The same seed gives the same result."""
+    currency: str = "$"
+    """A label for costs."""
+    emission_unit: str = "t"
+    """A label for emissions."""
+
+
+class Time(Table):
+    """The horizon. It starts at midnight."""
+
+    step_minutes: Annotated[Number, Field(ge=0.01, le=1440)] = 60.0
+    """Length of a step."""
+    steps: Annotated[Count, Field(ge=1)] | None = None
+    """Number of steps. One day by default."""
+    date: Date | None = None
+    """The first day. A dated day runs from local midnight to local midnight: 23, 24 or 25 hours."""
+    timezone: Zone = "UTC"
+    """The zone of the local clock."""
+
+
+class Objective(Table):
+    """Minimise `cost_weight` × cost + `emission_weight` × `emission_price` × emission."""
+
+    cost_weight: Size = 1.0
+    """Weight of the cost."""
+    emission_weight: Size = 1.0
+    """Weight of the priced emission."""
+    emission_price: EmissionPrice = 0.0
+    """A number, or a price penalty rule: "max-max", "min-min", "max-min", "min-max", "average", "common" or
+    "normalized"."""
+
+
+class Limits(Table):
+    """Limits on the whole system."""
+
+    dg_share_max: Limit = math.inf
+    """Generators, wind and PV together, over load, in each step."""
+    reserve_share: Size = 0.0
+    """Least headroom of running generators, over load."""
+    emission_max: Limit = math.inf
+    """The horizon's total emission."""
+
+
+class Network(Optional):
+    """The AC network. Without one there is a single bus."""
+
+    file: str | None = None
+    """A pandapower JSON or Excel file, or a MATPOWER case."""
+    net: str | None = None
+    """From Python, a pandapower net in place of `file`."""
+    buses: list[dict[str, Any]] | None = None
+    """A table of `bus`, `p_kw`, `q_kvar`, in place of `file`. The first bus is the source."""
+    lines: list[dict[str, Any]] | None = None
+    """A table of `from_bus`, `to_bus`, `r_ohm`, `x_ohm` and, if rated, `i_max_a`."""
+    base_kv: Positive | None = None
+    """The voltage of `buses`."""
+    load_scale: SizeSeries = 1.0
+    """Multiplies the network's own loads."""
+    v_min_pu: Size = 0.95
+    """Lowest voltage at any bus."""
+    v_max_pu: Positive = 1.05
+    """Highest voltage at any bus."""
+
+
+class Losses(Optional):
+    """Kron's formula over the generators, P'BP + B0·P + B00, in place of a network."""
+
+    b_per_mw: list[list[Number]] | None = None
+    """B: a row and a column for each generator, inline or a file."""
+    b0: list[Number] | None = None
+    """B0: a value for each generator, inline or a file."""
+    b00_mw: Number = 0.0
+    """B00: a number or a file."""
+
+
+class Grid(Optional):
+    """The grid connection, whose asset name is `grid`. Without it the microgrid is islanded."""
+
+    import_price_per_mwh: Series = 0.0
+    """Paid for imports."""
+    export_price_per_mwh: Series = 0.0
+    """Earned on exports."""
+    emission_per_mwh: Series = 0.0
+    """Emission of imports."""
+    available: ShareSeries = 1.0
+    """0 is an outage. A share between 0 and 1 scales the two limits."""
+    import_max_mw: Limit = math.inf
+    """Greatest import."""
+    export_max_mw: Limit = math.inf
+    """Greatest export."""
+    demand_charge_per_mw: Size = 0.0
+    """Paid once, on the peak import above `peak_paid_mw`."""
+    peak_paid_mw: Size = 0.0
+    """The peak that is already paid for."""
+
+
+class Uncertainty(Table):
+    """Drawn days."""
+
+    samples: Annotated[Count, Field(le=limits.SAMPLES)] = 0
+    """Number of drawn days."""
+    states: Annotated[Count, Field(ge=1, le=1000)] = 20
+    """Discrete states of wind, and of sun, in each step."""
+    hour_correlation: Share = 0.0
+    """How much of the weather, and of the load's deviation, persists over one hour."""
+    load_std_share: Share = 0.0
+    """Standard deviation of the load, over its mean."""
+
+
+class Dispatch(Table):
+    """How each step is dispatched."""
+
+    solver: str = "eo"
+    """The search: "eo", "gwo", "pso", "de", "rao", "goa", "eefo" or "omf". With "none", every source runs
+    flat out at unity power factor."""
+    population: Annotated[Count, Field(ge=4, le=10_000)] | None = None
+    """Points in the search. 16 by default, or 50 with `refine = false`."""
+    iterations: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None
+    """Rounds of the search in each step. 12 by default, or 400 with `refine = false`."""
+    refine: bool = True
+    """`false` is the bare published algorithm: no start from the plan, and no local refinement."""
+    look_ahead: bool = True
+    """`false` lets a step leave the plan's next point out of reach of the ramps."""
+    time_limit_s: Annotated[Limit, Field(gt=0)] = math.inf
+    """Stops improving the plan after this time, and returns the best schedule so far with its gap. A run
+    that reaches it may not repeat exactly."""
+
+
+SECTIONS: dict[str, type[Table]] = {
+    "time": Time,
+    "objective": Objective,
+    "limits": Limits,
+    "network": Network,
+    "losses": Losses,
+    "grid": Grid,
+    "uncertainty": Uncertainty,
+    "dispatch": Dispatch,
+}
+ASSETS: dict[str, type[Table]] = {
+    "load": Load,
+    "generator": Generator,
+    "wind": Wind,
+    "pv": Pv,
+    "battery": Battery,
+    "ev_fleet": Fleet,
+}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A valid scenario in mega units, with its files read and its unit tables expanded.
+
+    `wind` and `pv` keep their disabled assets, so that the others draw the same weather without them.
+    """
+
+    header: Header
+    time: TimeGrid
+    objective: Objective
+    limits: Limits
+    uncertainty: Uncertainty
+    dispatch: Dispatch
+    network: Network | None
+    losses: Losses | None
+    grid: Grid | None
+    load: dict[str, Load]
+    generator: dict[str, Generator]
+    wind: dict[str, Wind]
+    pv: dict[str, Pv]
+    battery: dict[str, Battery]
+    ev_fleet: dict[str, Fleet]

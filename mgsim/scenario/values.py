@@ -1,0 +1,198 @@
+"""The kinds of value that scenario keys take, once their files have been read."""
+
+import datetime as dt
+import math
+import re
+from typing import Annotated, Any, Literal, TypeAlias
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+# Beyond this, sums lose the digits that the audit needs.
+LARGEST = 1e15
+
+
+class Table(BaseModel):
+    """A table of a scenario: frozen, and closed to unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _finite(value: Any) -> float:
+    if not is_number(value):
+        hint = " without quotes" if isinstance(value, str) else ""
+        raise ValueError(f"{value!r:.60} is not a number. Write a number{hint}, such as 2.5")
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"must be a finite number of at most {LARGEST:g}")
+    return float(value)
+
+
+def _limit(value: Any) -> float:
+    return math.inf if value == math.inf else _finite(value)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _series(low: float, high: float) -> PlainValidator:
+    def check(value: Any) -> float | tuple[float, ...]:
+        listed = isinstance(value, list)
+        if not listed and not isinstance(value, int | float):
+            raise ValueError('must be a number, a list of numbers, or { file = "…", column = "…" }')
+        numbers = []
+        for position, entry in enumerate(value if listed else [value], 1):
+            where = f"value {position}: " if listed else ""
+            try:
+                numbers.append(_finite(int(entry) if isinstance(entry, bool) and high == 1 else entry))
+            except ValueError as error:
+                raise ValueError(f"{where}{error}") from None
+            if not low <= numbers[-1] <= high:
+                allowed = "must not be negative" if high == math.inf else f"must be from {low:g} to {high:g}"
+                raise ValueError(f"{where}{allowed}" + (f", but is {entry:g}" if high < math.inf else ""))
+        return tuple(numbers) if listed else numbers[0]
+
+    return PlainValidator(check)
+
+
+def _clock(value: Any) -> float:
+    """A clock time, in hours."""
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", str(value).strip())
+    hours = sum(int(part or 0) / 60**i for i, part in enumerate(match.groups())) if match else math.inf
+    if hours > 24:
+        raise ValueError(f'{value!r:.60} is not a clock time. Write it in quotes, such as "18:30"')
+    return float(hours % 24)
+
+
+def _date(value: Any) -> dt.date:
+    try:
+        date = dt.date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"{value!r:.60} is not a date. Write year-month-day, such as 2024-03-31") from None
+    if not 1900 <= date.year <= 2200:
+        raise ValueError("must lie between the years 1900 and 2200")
+    return date
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'{name!r:.60} is not a time zone. Use an IANA name, such as "Europe/Berlin"') from None
+    return name
+
+
+def _bus(value: Any) -> int | str:
+    value = _whole(value)
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError("must be a bus id of the network, such as 18")
+    return value
+
+
+def _buses(value: Any) -> tuple[int | str, ...]:
+    if value == []:
+        raise ValueError("is an empty list. Name at least one bus")
+    return tuple(map(_bus, value if isinstance(value, list) else [value]))
+
+
+def _zones(value: Any) -> tuple[tuple[float, float], ...]:
+    if not isinstance(value, list) or not all(isinstance(z, list) and len(z) == 2 for z in value):
+        raise ValueError("must be a list of [low, high] pairs, such as [[210, 240], [350, 380]]")
+    zones = sorted((_finite(low), _finite(high)) for low, high in value)
+    if any(low > high for low, high in zones):
+        raise ValueError("has a zone whose low end is above its high end. Swap them")
+    return tuple(zones)
+
+
+PRICE_RULES = ("max-max", "min-min", "max-min", "min-max", "average", "common", "normalized")
+
+
+def _emission_price(value: Any) -> float | str:
+    if value in PRICE_RULES:
+        return str(value)
+    if not is_number(value) or not 0 <= value <= LARGEST:
+        raise ValueError(f"must be a number of 0 or more, or one of {', '.join(PRICE_RULES)}")
+    return float(value)
+
+
+Number: TypeAlias = Annotated[float, BeforeValidator(_finite)]
+Size: TypeAlias = Annotated[Number, Field(ge=0)]
+Positive: TypeAlias = Annotated[Number, Field(gt=0)]
+Share: TypeAlias = Annotated[Number, Field(ge=0, le=1)]
+PositiveShare: TypeAlias = Annotated[Number, Field(gt=0, le=1)]
+Limit: TypeAlias = Annotated[float, BeforeValidator(_limit), Field(ge=0)]
+Count: TypeAlias = Annotated[int, BeforeValidator(_whole), Field(ge=0, le=2**63 - 1)]
+Values: TypeAlias = float | tuple[float, ...]
+Series: TypeAlias = Annotated[Values, _series(-math.inf, math.inf)]
+SizeSeries: TypeAlias = Annotated[Values, _series(0, math.inf)]
+ShareSeries: TypeAlias = Annotated[Values, _series(0, 1)]
+SpeedSeries: TypeAlias = Annotated[Values, _series(0, 120)]
+SunSeries: TypeAlias = Annotated[Values, _series(0, 1500)]
+CelsiusSeries: TypeAlias = Annotated[Values, _series(-90, 70)]
+Date: TypeAlias = Annotated[dt.date, PlainValidator(_date)]
+Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
+Bus: TypeAlias = Annotated[int | str, PlainValidator(_bus)]
+Buses: TypeAlias = Annotated[tuple[int | str, ...], PlainValidator(_buses)]
+Zones: TypeAlias = Annotated[tuple[tuple[float, float], ...], PlainValidator(_zones)]
+EmissionPrice: TypeAlias = Annotated[float | str, PlainValidator(_emission_price)]
+
+
+class Spread(Table):
+    """A clock time that differs from vehicle to vehicle."""
+
+    mean: Annotated[float, PlainValidator(_clock)]
+    """The mean clock time, such as "18:00"."""
+    std_h: Annotated[Size, Field(le=12)] = 0.0
+    """Its standard deviation."""
+
+
+ClockTime: TypeAlias = Annotated[Spread, BeforeValidator(lambda v: v if isinstance(v, dict) else {"mean": v})]
+
+
+class _StampedFile(Table):
+    file: str
+    """A CSV, TSV or Excel file, relative to the scenario file."""
+    unit: str | None = None
+    """The unit of the values, where the file doesn't state it."""
+    timezone: Zone | None = None
+    """The zone of stamps that have none. The scenario's by default."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where the dates leave it open."""
+    where: dict[str, Any] | None = None
+    """Keeps only the rows in which these columns have these values."""
+    sheet: str | None = None
+    """The sheet of an Excel file."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers leave it open."""
+
+
+class SeriesFile(_StampedFile):
+    """A series read from a file: `{ file = "meter.csv", column = "Offtake" }`."""
+
+    column: str | None = None
+    """The column, or the series of a long or transposed table. Needed if there are several."""
+    scale: Number = 1.0
+    """Multiplies the values."""
+    fill: Literal["interpolate", "previous"] | Number | None = None
+    """Fills gaps: "interpolate", "previous" or a number. Without it a gap is an error."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a stamp marks the start or the end of its interval."""
+    step_minutes: Positive | None = None
+    """The step of a file without stamps."""
+
+
+class SessionsFile(_StampedFile):
+    """A charging log, CSV, Excel or JSON: `sessions = { file = "log.csv" }`."""
+
+    arrival: str | None = None
+    """The column of plug-in times."""
+    departure: str | None = None
+    """The column of plug-out times."""
+    energy: str | None = None
+    """The column of the energy that the charger drew."""
+    id: str | None = None
+    """The column that names each stay."""
