@@ -1,0 +1,129 @@
+"""A feeder given as two tables, one of buses and one of lines."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mgsim import limits
+from mgsim.errors import InputError, Problems
+
+Row = dict[str, Any]
+
+# Each key of a row, the headings that give it, and their factors. A bus id has none.
+Headings = dict[str, dict[str, float | None]]
+_BUS_HEADINGS: Headings = {
+    "bus": {"bus": None},
+    "p_kw": {"p_kw": 1, "p_mw": 1e3},
+    "q_kvar": {"q_kvar": 1, "q_mvar": 1e3},
+}
+_LINE_HEADINGS: Headings = {
+    "from_bus": {"from_bus": None},
+    "to_bus": {"to_bus": None},
+    "r_ohm": {"r_ohm": 1},
+    "x_ohm": {"x_ohm": 1},
+    "i_max_a": {"i_max_a": 1, "max_i_a": 1, "i_max_ka": 1e3, "max_i_ka": 1e3},
+}
+
+
+def bus_id(value: object) -> int | str:
+    """One spelling for each id: 18, 18.0 and "18" are all 18."""
+    text = str(value).strip()
+    whole = re.fullmatch(r"(-?[0-9]{1,18})([.,]0{1,2})?", text)
+    return int(whole[1]) if whole else text
+
+
+def some(items: Iterable[object], shown: int = 8) -> str:
+    """The first few items, for a message."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - shown:,} more" if len(texts) > shown else ""
+    return ", ".join(texts[:shown]) + rest
+
+
+def read_buses(path: Path) -> tuple[list[Row], str]:
+    return _read_rows(path, _BUS_HEADINGS, ["bus"])
+
+
+def read_lines(path: Path) -> tuple[list[Row], str]:
+    return _read_rows(path, _LINE_HEADINGS, ["from_bus", "to_bus", "r_ohm", "x_ohm"])
+
+
+def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[list[Row], str]:
+    from mgsim.readers.tables import read_table
+
+    table = read_table(path, expect=required)
+    rows: list[Row] = [{} for _ in table.lines]
+    for column in table.columns:
+        for key, factors in headings.items():
+            if column.lower() in factors:
+                factor = factors[column.lower()]
+                values = (
+                    map(bus_id, table.texts(column))
+                    if factor is None
+                    else (table.numbers(column) * factor).tolist()
+                )
+                for row, value in zip(rows, values):
+                    row[key] = value
+    return rows, table.describe()
+
+
+def check_feeder(
+    buses: Sequence[Mapping[str, Any]], lines: Sequence[Mapping[str, Any]], base_kv: float
+) -> set[int | str]:
+    """Raise every fault of the two tables at once. Returns the buses that the source reaches."""
+    limits.require_within(len(buses), limits.BUSES, "buses", "Merge buses that carry no load.")
+    if not buses:
+        raise InputError("buses: the table is empty. Its first row is the grid connection.")
+    problems = Problems()
+    if not 0 < base_kv < math.inf:
+        problems.add("base_kv", f"is {base_kv}. Give the line-to-line voltage in kV.")
+    ids = [bus_id(row["bus"]) for row in buses]
+    known = Counter(ids)
+    if twice := [bus for bus, count in known.items() if count > 1]:
+        problems.add("buses", f"bus {some(twice)} is listed more than once. Give each bus one row.")
+    if bad := [
+        b for b, row in zip(ids, buses) if not math.isfinite(row.get("p_kw", 0) + row.get("q_kvar", 0))
+    ]:
+        problems.add("buses", f"the load at bus {some(bad)} is not a finite number. Write 0 for no load.")
+
+    neighbours: dict[int | str, list[int | str]] = defaultdict(list)
+    faults: dict[str, list[str]] = defaultdict(list)
+    for row in lines:
+        a, b = bus_id(row["from_bus"]), bus_id(row["to_bus"])
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+        if fault := _line_fault(row, a, b):
+            faults[fault].append(f"{a}-{b}")
+    for fault, names in faults.items():
+        problems.add("lines", f"line {some(names)} {fault}")
+    if unknown := [bus for bus in neighbours if bus not in known]:
+        problems.add("lines", f"bus {some(unknown)} is not in the table of buses. Add it, or mend the line.")
+
+    live, frontier = {ids[0]}, [ids[0]]
+    while frontier:
+        reached = set(neighbours[frontier.pop()]) - live
+        live |= reached
+        frontier += reached
+    if cut := [b for b, row in zip(ids, buses) if b not in live and (row.get("p_kw") or row.get("q_kvar"))]:
+        problems.add(
+            "buses",
+            f"bus {some(cut)} has load but is cut off from the source, bus {ids[0]}. "
+            "Add the missing line, or remove the load.",
+        )
+    problems.raise_any()
+    return live
+
+
+def _line_fault(row: Mapping[str, Any], a: int | str, b: int | str) -> str | None:
+    r_ohm, x_ohm, i_max_a = row["r_ohm"], row["x_ohm"], row.get("i_max_a")
+    if a == b:
+        return "starts and ends at the same bus. Mend or remove it."
+    if not (0 <= r_ohm < math.inf and 0 <= x_ohm < math.inf):
+        return "has an impedance that is negative or not a number. Give r_ohm and x_ohm of 0 or more."
+    if math.hypot(r_ohm, x_ohm) < 1e-7:
+        return "has no impedance. Give a closed switch a small one, such as x_ohm = 0.0001."
+    if i_max_a is not None and not i_max_a > 0:
+        return "has a current rating that is not above 0. Leave it empty for no limit."
+    return None
