@@ -1,0 +1,63 @@
+"""Cells to numbers: decimal commas, thousands marks, signs and marks for a gap."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_GAP_WORDS = (
+    r"|[-–—−.?*/_]+|n/?[ae]|n\.[avd]\.?|k\.a\.|nan|nat|null|none|nil|<na>|missing|no data|unknown|unavailable"
+    r"|#n/?[av]|#n/d|#(?:value|wert|ref|div/0|num)!"
+)
+GAP = re.compile(_GAP_WORDS, re.IGNORECASE)
+SENTINELS = (-999.0, -9999.0, -99999.0)
+
+_TIDY = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '")
+_SIGNS = re.compile(r"^[$€£¥] ?|(?<=^[-+(])[$€£¥] ?| ?[$€£¥%]$|^'")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def tidied(cell: str) -> str:
+    """Without a currency or percent sign, and with any minus in front."""
+    text = _SIGNS.sub("", cell.translate(_TIDY))
+    if text.endswith("-"):
+        return "-" + text[:-1].rstrip()
+    if text.startswith("(") and text.endswith(")"):
+        return "-" + text[1:-1]
+    return text.replace("- ", "-", 1)
+
+
+def number(cell: str, mark: str) -> float | None:
+    """The cell's value with this decimal mark: NaN for a gap, and None if it is no such number."""
+    form = _FORMS[mark]
+    if not form.fullmatch(cell):
+        if GAP.fullmatch(cell):
+            return math.nan
+        if not form.fullmatch(cell := tidied(cell)):
+            return None
+    return float(cell.translate(_TO_PYTHON[mark]))
+
+
+def is_number(cell: str) -> bool:
+    text = tidied(cell)
+    return any(form.fullmatch(text) for form in _FORMS.values())
+
+
+def evident_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks without which some cell would be no number."""
+    marks = set()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            text = tidied(cell)
+            fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+            if len(fitting) == 1:
+                marks.add(fitting[0])
+    return marks

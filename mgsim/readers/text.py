@@ -1,0 +1,109 @@
+"""Bytes to text, in whatever encoding the file was saved."""
+
+import codecs
+import re
+import stat
+from pathlib import Path
+
+from mgsim import limits
+from mgsim.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+)
+_PACKED = {
+    b"PK\x03\x04": "is a zip archive or a workbook, not text. Unpack it, or save it as CSV.",
+    b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
+    b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file. Save it as .xlsx or CSV.",
+    b"%PDF": "is a PDF, not text. Export the data as CSV.",
+}
+# Each code page with what its users write. Earlier ones win a tie.
+_WESTERN = "äöüßÄÖÜéèêàâçîôùëïÉñáíóúãõåæøÅÆØ°²³µ€£¢·–—’“”\xa0"
+_CODE_PAGES = {
+    "cp1252": _WESTERN,
+    "cp1250": "ąćęłńóśźżŁŚŻčďěňřšťůžýáéíúČŘŠŽőűöüăşţ°€\xa0",
+    "mac_roman": _WESTERN,
+    "cp850": _WESTERN,
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+
+
+def read_text(path: Path, max_bytes: int = limits.FILE_BYTES) -> str:
+    """The file's text, with every line ending as a line feed."""
+    return decode(read_bytes(path, max_bytes), path)[0]
+
+
+def identity(path: Path) -> tuple[str, int, int, int]:
+    """What changes when the file does: the key under which its parse is cached."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: can't be opened ({error}). Check the name and the folder.") from None
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
+        raise InputError(f"{path}: is {kind}. Name a file.")
+    return str(path.resolve()), status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+
+def read_bytes(path: Path, max_bytes: int = limits.FILE_BYTES) -> bytes:
+    size = identity(path)[-1]
+    limits.require_within(size, max_bytes, f"bytes in {path}", "Keep only the part that you need.")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        cure = "Check its permissions, and close any program that holds it."
+        raise InputError(f"{path}: can't be read ({error.strerror}). {cure}") from None
+
+
+def decode(data: bytes, path: Path) -> tuple[str, str]:
+    """The text, and the name of its encoding."""
+    for magic, complaint in _PACKED.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: {complaint}")
+    encoding = _wide_encoding(data) or "UTF-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeError:
+        if encoding != "UTF-8":
+            raise InputError(f"{path}: is binary, or broken {encoding}. Save it as UTF-8 text.") from None
+        data = data.removeprefix(codecs.BOM_UTF8)
+        encoding = _code_page(data)
+        text = data.decode(encoding, "replace")
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 8:
+        raise InputError(f"{path}: is binary, not text. Save it as UTF-8 text.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for high, low, encoding in ((odd, even, "UTF-16-LE"), (even, odd, "UTF-16-BE")):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
+            return encoding
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    lines = b"\n".join([line for line in data[: 2**20].splitlines() if not line.isascii()][:200])
+    runs = re.findall(rb"[\x80-\xff]+", lines)
+    foreign = b"".join(runs)
+    # Latin scripts have an accent here and there; in others, whole words lie outside ASCII.
+    if sum(len(run) for run in runs if len(run) > 2) > len(foreign) / 2:
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(lines, cp_isolation=_OTHER_SCRIPTS).best():
+            return best.encoding
+    return max(
+        _CODE_PAGES,
+        key=lambda page: sum(char in _CODE_PAGES[page] for char in foreign.decode(page, "replace")),
+    )

@@ -1,0 +1,136 @@
+"""Finds the unit that a header states, and converts it."""
+
+import re
+from dataclasses import dataclass
+
+from mgsim.readers.words import folded
+
+_PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
+_CENTS = r"(?:euro?|us|€|\$)? ?(?:cents?|cts?|c)(?:€|eur)?|centimes?|¢|pence|p|gbx|ore|rp|rappen|snt|gr"
+_MONEY = (
+    r"[a-z]{0,2}[$€£¥₹]|euros?|dollars?|pounds?|price|kr|zl|kc|ft|rs|lei|yen"
+    r"|eur|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|rmb|inr|brl|mxn|zar|krw|sgd|try|uah"
+)
+MASS_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3, "lb": 0.45359237, "lbs": 0.45359237}
+_PER = r" ?(?:/| per | pro | par | ) ?"
+_AREA = rf"(?:{_PER}(?:m\^?2|m\*\*2|sqm)| ?m\^?-2)"
+_ENERGY = r"(?P<prefix>[kmgt]?)w[ ·*-]?h(?:rs?|ours?)?"
+_MASS = rf"(?P<mass>{'|'.join(MASS_KG)}|tons?|mass)(?: ?co2(?:[ -]?eq?)?)?"
+# Kind, pattern and size. The sizes are in kW, kWh, kvar, kvarh, money and kg per kWh, W/m², Wh/m² and m/s.
+# A prefix multiplies the size, or divides it in a rate.
+_UNITS = [
+    ("price", rf"(?:{_CENTS})\.?{_PER}{_ENERGY}", 0.01),
+    ("price", rf"(?:{_MONEY})\.?{_PER}{_ENERGY}", 1.0),
+    ("emission factor", rf"{_MASS}{_PER}{_ENERGY}", 1.0),
+    ("rate", rf"(?:/|per) ?{_ENERGY}", 1.0),
+    ("irradiation", rf"{_ENERGY}{_AREA}", 1e3),
+    ("irradiation", rf"(?P<prefix>[km]?)j{_AREA}", 1e3 / 3600),
+    ("irradiation", rf"j{_PER}cm\^?2", 1e4 / 3600),
+    ("irradiance", rf"(?P<prefix>k?)w(?:atts?)?{_AREA}", 1e3),
+    ("energy", _ENERGY, 1.0),
+    ("energy", r"kilowatt[ -]?hours?", 1.0),
+    ("energy", r"megawatt[ -]?hours?", 1e3),
+    ("energy", r"watt[ -]?hours?", 1e-3),
+    ("reactive energy", r"(?P<prefix>[kmg]?)varh", 1.0),
+    ("reactive power", r"(?P<prefix>[kmg]?)var", 1.0),
+    ("apparent power", r"(?P<prefix>[km])vah?", 1.0),
+    ("power", r"(?P<prefix>[kmg]?)w(?:el?)?", 1.0),
+    ("power", r"kilowatts?", 1.0),
+    ("power", r"megawatts?|maw", 1e3),
+    ("power", r"watts?", 1e-3),
+    ("speed", rf"m{_PER}s(?:ec)?|m ?s\^?-1|mps", 1.0),
+    ("speed", rf"km{_PER}h|kmh|kph", 1 / 3.6),
+    ("speed", r"mp/?h", 0.44704),
+    ("speed", r"kn|kts?|knots?", 1852 / 3600),
+    ("temperature", r"(?:°|o|deg(?:rees?)? ?)c|(?:degrees? )?celsius", 1.0),
+    ("fahrenheit", r"(?:°|deg(?:rees?)? ?)f|(?:degrees? )?fahrenheit", 1.0),
+    ("kelvin", r"kelvin", 1.0),
+    ("percentage", r"%|pct|percent", 1.0),
+    ("money", _MONEY.replace("price|", "").replace("|ft|rs", "").replace("|try", ""), 1.0),
+]
+_COMPILED = [(kind, re.compile(rf"(?<![a-z0-9])(?:{form})(?![a-z0-9])"), size) for kind, form, size in _UNITS]
+_LETTERS = {"c": "temperature", "f": "fahrenheit", "k": "kelvin"}
+_RATES = ("price", "emission factor", "rate")
+_OVER_TIME = {"energy": "power", "reactive energy": "reactive power", "irradiation": "irradiance"}
+
+
+@dataclass(frozen=True)
+class Unit:
+    text: str
+    kind: str
+    size: float
+    mass_kg: float | None = None
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """value × factor + offset, and then over the interval's hours if `per_interval`."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+    per_interval: bool = False
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that the whole text spells."""
+    plain = _plain(text).strip("()[] ")
+    if plain in _LETTERS:
+        return Unit(text.strip("()[] "), _LETTERS[plain], 1.0)
+    for kind, pattern, size in _COMPILED:
+        if match := pattern.fullmatch(plain):
+            return _unit(text.strip("()[] "), kind, size, match)
+    return None
+
+
+def is_unit(text: str) -> bool:
+    return parse_unit(text) is not None
+
+
+def stated_unit(name: str) -> Unit | None:
+    """The unit in a header: 'Load [MW]', 'load_mw', 'Price in ct/kWh' or 'SpotPriceEUR'."""
+    name = name[:300]
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)
+    for part in bracketed:
+        if (unit := parse_unit(part)) and unit.kind != "money":
+            return unit
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])", " ", name)
+    for part in [*bracketed, name, spaced]:
+        plain = _plain(part)
+        for kind, pattern, size in _COMPILED[:-1]:
+            for match in pattern.finditer(plain):
+                # A lone W is a unit at the end of a name, but west or a label elsewhere.
+                if match[0] not in ("w", "var", "kn", "kt", "oc", "we") or match.end() == len(plain) > 3:
+                    return _unit(_spelling(match[0], part), kind, size, match)
+    if letter := re.search(r"(?:temp|ambient).* ([cfk])$", _plain(name)):
+        return parse_unit(letter[1].upper())
+    money = _COMPILED[-1][1].search(_plain(spaced))
+    return Unit(_spelling(money[0], name), "money", 1.0) if money else None
+
+
+def conversion(unit: Unit, target: Unit, emission_unit: str | None = None) -> Conversion | None:
+    """How to get from one unit to the other, or None if they measure different things."""
+    factor = unit.size / target.size
+    if unit.kind == target.kind or (unit.kind == "rate" and target.kind in _RATES):
+        wanted_kg = MASS_KG.get(re.split(r"\W|co2", folded(emission_unit or ""))[0])
+        return Conversion(factor * unit.mass_kg / wanted_kg if unit.mass_kg and wanted_kg else factor)
+    if _OVER_TIME.get(unit.kind) == target.kind:
+        return Conversion(factor, per_interval=True)
+    if target.kind == "temperature":
+        return {"fahrenheit": Conversion(5 / 9, -160 / 9), "kelvin": Conversion(1, -273.15)}.get(unit.kind)
+    return None
+
+
+def _plain(text: str) -> str:
+    return " ".join(folded(text).replace("_", " ").replace("−", "-").split())
+
+
+def _spelling(plain: str, written: str) -> str:
+    found = re.search(re.escape(plain).replace(r"\ ", "[ _]+"), written, re.IGNORECASE)
+    return found[0] if found else plain
+
+
+def _unit(text: str, kind: str, size: float, match: re.Match[str]) -> Unit:
+    parts = match.groupdict()
+    if "prefix" in parts:
+        size = size / _PREFIX[parts["prefix"]] if kind in _RATES else size * _PREFIX[parts["prefix"]]
+    return Unit(text, kind, size, MASS_KG.get(parts.get("mass", "")))

@@ -1,0 +1,39 @@
+"""Names as people write them: compared loosely, and quoted safely in messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i"})
+
+
+def folded(text: str) -> str:
+    """Without case, accents or repeated spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN)
+    return " ".join("".join(char for char in letters if not unicodedata.combining(char)).split())
+
+
+def words(text: str) -> str:
+    """A name as lower-case words between single spaces: 'connectionTime_UTC' is 'connection time utc'."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text[:300])
+    return " ".join(re.findall(r"[^\W_]+", folded(spaced)))
+
+
+def has_word(text: str, pattern: str) -> bool:
+    """Whether a whole word of the name, or a run of them, matches."""
+    return re.search(rf"\b(?:{pattern})\b", words(text)) is not None
+
+
+def quoted(text: object) -> str:
+    shown = "".join(char if char.isprintable() else " " for char in str(text)[:121])
+    return f'"{shown[:120]}…"' if len(shown) > 120 else f'"{shown}"'
+
+
+def listed(names: Iterable[object], most: int = 30) -> str:
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
