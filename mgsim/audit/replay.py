@@ -4,8 +4,6 @@ The net is built from the user's own rows or JSON, and nothing here touches our 
 costs much the same for a small net as for many, so the steps are solved together, as disconnected copies.
 """
 
-import copy
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,14 +12,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from mgsim.arrays import Complexes, Floats
+from mgsim.arrays import Complexes, Floats, Ints
 from mgsim.errors import InputError
 from mgsim.readers.feeder import bus_id
-from mgsim.readers.network import BRANCH_TABLES, Net, net_from_json
+from mgsim.readers.network import net_from_json
+from mgsim.readers.network_tables import BRANCH_TABLES, Net, empty_net, load_power, quietly, stacked
 
 BUSES_PER_RUN = 10_000
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ def base_net(spec: Mapping[str, Any]) -> Net:
     ids = [bus_id(row["bus"]) for row in buses]
     usable = all(isinstance(bus, int) and 0 <= bus < 1e6 for bus in ids)
     index = dict(zip(ids, ids if usable else range(len(ids))))
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net()
     pp.create_buses(net, len(ids), spec["base_kv"], index=list(index.values()), name=[str(b) for b in ids])
     pp.create_ext_grid(net, index[ids[0]])
     if loaded := [row for row in buses if row.get("p_kw") or row.get("q_kvar")]:
@@ -87,24 +84,27 @@ def replay(
 ) -> Replay:
     """Solve every step with the net's own loads and `injection` (time, k) at `buses` (k,).
 
-    The loads are multiplied by `load_scale` (time,), and those that draw power also by `served` (time,).
+    The loads are multiplied by `load_scale` (time,), and at buses that draw power also by `served` (time,).
     """
     net = base_net(spec)
-    at = _positions(net, spec, buses)
+    at = np.array(_positions(net, spec, buses), dtype=np.int64)
     steps, branches = len(load_scale), sum(int(net[name].in_service.sum()) for name in BRANCH_TABLES)
     result = Replay(
         np.full((steps, len(net.bus)), np.nan),
         np.full((steps, branches), np.nan),
         np.full(steps, complex(np.nan, np.nan)),
     )
-    scale = load_scale[:, None] * np.where(net.load.p_mw * net.load.scaling > 0, served[:, None], 1.0)
+    load_bus, load = load_power(net)
+    draws = pd.Series(load.real).groupby(load_bus).transform("sum").to_numpy() > 0
     finite = np.flatnonzero(np.isfinite(injection).all(axis=1) & np.isfinite(load_scale * served))
     size = max(1, BUSES_PER_RUN // len(net.bus))
     waiting = [finite[first : first + size] for first in range(0, len(finite), size)]
     while waiting:
         chunk = waiting.pop()
-        stack = _stacked(net, len(chunk))
-        stack.load["scaling"] *= scale[chunk].ravel()
+        stack = stacked(net, len(chunk))
+        scale = load_scale[chunk, None] * np.where(draws, served[chunk, None], 1.0)
+        stack.load["scaling"] *= scale[:, : len(net.load)].ravel()
+        stack.motor["scaling"] *= scale[:, len(net.load) :].ravel()
         _inject(stack, (np.arange(len(chunk))[:, None] * len(net.bus) + at).ravel(), injection[chunk].ravel())
         if _solved(stack):
             result.vm_pu[chunk] = stack.res_bus.vm_pu.to_numpy().reshape(len(chunk), -1)
@@ -115,32 +115,7 @@ def replay(
     return result
 
 
-def _stacked(net: Net, copies: int) -> Net:
-    """`copies` disconnected copies of the net, each table numbered from 0."""
-    stack = copy.copy(net)
-
-    def renumber(table: str, ids: Any, rows: int) -> Any:
-        return net[table].index.get_indexer(ids) + np.arange(copies).repeat(rows) * len(net[table])
-
-    for name, table in net.items():
-        if not isinstance(table, pd.DataFrame):
-            continue
-        columns = [column for column in _BUS_COLUMNS if column in table]
-        if table.empty or not (columns or name == "bus"):
-            stack[name] = table.copy()
-            continue
-        stack[name] = tiled = table.iloc[np.tile(np.arange(len(table)), copies)].reset_index(drop=True)
-        for column in columns:
-            tiled[column] = renumber("bus", tiled[column], len(table))
-        if name == "switch":
-            tiled["element"] = np.select(
-                [tiled.et == kind for kind in _SWITCHED],
-                [renumber(target, tiled.element, len(table)) for target in _SWITCHED.values()],
-            )
-    return stack
-
-
-def _inject(net: Net, buses: Any, power: Complexes) -> None:
+def _inject(net: Net, buses: Ints, power: Complexes) -> None:
     if len(buses):
         added = {"bus": buses, "p_mw": power.real, "q_mvar": power.imag, "scaling": 1.0, "in_service": True}
         own = [net.sgen[list(added)]] if len(net.sgen) else []
@@ -148,19 +123,30 @@ def _inject(net: Net, buses: Any, power: Complexes) -> None:
 
 
 def _solved(net: Net) -> bool:
-    line = net.line
-    z_ohm = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / line.parallel
-    y_mva = (net.bus.vn_kv.to_numpy()[line.from_bus] ** 2 / z_ohm)[line.in_service].to_numpy()
-    # Rounding leaves a mismatch in step with the stiffest line. pandapower applies this in per unit.
-    tolerance = max(1e-9, 2e-15 * y_mva.max(initial=0)) / net.sn_mva
-    init = "dc" if len(net.trafo) or len(net.trafo3w) else "flat"
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    # pandapower starts from a DC flow, which divides by each line's reactance.
+    net.line["x_ohm_per_km"] = net.line.x_ohm_per_km.mask(
+        net.line.x_ohm_per_km == 0, 1e-10 * net.line.r_ohm_per_km
+    )
+    with quietly():
         try:
-            pp.runpp(net, numba=False, init=init, tolerance_mva=tolerance, max_iteration=20)
+            # pandapower compares the tolerance with a mismatch in per unit.
+            pp.runpp(net, numba=False, tolerance_mva=_tolerance_mva(net) / net.sn_mva, max_iteration=20)
         except pp.LoadflowNotConverged:
             return False
     return True
+
+
+def _tolerance_mva(net: Net) -> float:
+    """As tight as rounding allows, which leaves a mismatch in step with the stiffest branch."""
+    line, switch, trafo, z, kv = net.line, net.switch, net.trafo, net.impedance, net.bus.vn_kv.to_numpy()
+    line_ohm = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / line.parallel
+    admittance_mva = np.r_[
+        (kv[line.from_bus] ** 2 / line_ohm)[line.in_service],
+        (kv[switch.bus] ** 2 / switch.z_ohm)[switch.z_ohm > 0],
+        (100 * trafo.sn_mva * trafo.parallel / trafo.vk_percent.abs())[trafo.in_service],
+        (z.sn_mva / np.hypot(z.rft_pu, z.xft_pu))[z.in_service],
+    ]
+    return max(1e-9, 2e-15 * float(admittance_mva.max(initial=0)))
 
 
 def _loading(net: Net, table: str, copies: int) -> Floats:
@@ -169,6 +155,12 @@ def _loading(net: Net, table: str, copies: int) -> Floats:
 
 
 def _slack(net: Net, copies: int) -> Complexes:
-    power = (net.res_ext_grid.p_mw + 1j * net.res_ext_grid.q_mvar).to_numpy(complex)
-    total: Complexes = np.nansum(power.reshape(copies, -1), axis=1)
+    """Slack generators are grid connections too, and so is the free Mvar of a generator beside one."""
+    grid, gen = net.ext_grid, net.gen
+    beside = gen.bus.isin(np.r_[grid.bus[grid.in_service], gen.bus[gen.in_service & gen.slack]])
+    parts = (
+        net.res_ext_grid.p_mw + 1j * net.res_ext_grid.q_mvar,
+        net.res_gen.p_mw * gen.slack + 1j * net.res_gen.q_mvar * beside,
+    )
+    total: Complexes = np.nansum(np.hstack([p.to_numpy(complex).reshape(copies, -1) for p in parts]), axis=1)
     return total

@@ -9,23 +9,35 @@ from typing import Any
 
 from mgsim import limits
 from mgsim.errors import InputError, Problems
+from mgsim.readers.tables import read_table
 
 Row = dict[str, Any]
+_ROWS = 5 * limits.BUSES
 
-# Each key of a row, the headings that give it, and their factors. A bus id has none.
-Headings = dict[str, dict[str, float | None]]
+# Each heading, with the key that it gives and the factor to that key's unit. A bus id has no factor.
+Headings = dict[str, tuple[str, float | None]]
 _BUS_HEADINGS: Headings = {
-    "bus": {"bus": None},
-    "p_kw": {"p_kw": 1, "p_mw": 1e3},
-    "q_kvar": {"q_kvar": 1, "q_mvar": 1e3},
+    "bus": ("bus", None),
+    "p_kw": ("p_kw", 1),
+    "p_mw": ("p_kw", 1e3),
+    "q_kvar": ("q_kvar", 1),
+    "q_mvar": ("q_kvar", 1e3),
 }
 _LINE_HEADINGS: Headings = {
-    "from_bus": {"from_bus": None},
-    "to_bus": {"to_bus": None},
-    "r_ohm": {"r_ohm": 1},
-    "x_ohm": {"x_ohm": 1},
-    "i_max_a": {"i_max_a": 1, "max_i_a": 1, "i_max_ka": 1e3, "max_i_ka": 1e3},
+    "from_bus": ("from_bus", None),
+    "to_bus": ("to_bus", None),
+    "r_ohm": ("r_ohm", 1),
+    "x_ohm": ("x_ohm", 1),
+    "i_max_a": ("i_max_a", 1),
+    "max_i_a": ("i_max_a", 1),
+    "i_max_ka": ("i_max_a", 1e3),
+    "max_i_ka": ("i_max_a", 1e3),
 }
+# Columns that can't bear on the flow. Any other unknown column may be a misspelt load, rating or status.
+_LABEL = re.compile(
+    r"(\w+_)?(name|label|id|index|no|number|note|comment|remark|description|type|zone|area)s?"
+    r"|line|branch|cable|conductor|lat|lon|latitude|longitude|length(_k?m)?|column_1|unnamed_0"
+)
 
 
 def bus_id(value: object) -> int | str:
@@ -43,30 +55,63 @@ def some(items: Iterable[object], shown: int = 8) -> str:
 
 
 def read_buses(path: Path) -> tuple[list[Row], str]:
-    return _read_rows(path, _BUS_HEADINGS, ["bus"])
+    """Rows {bus, p_kw, q_kvar}, and what was understood."""
+    rows, understood = _read_rows(Path(path), _BUS_HEADINGS, ["bus"])
+    rows = [{"bus": row["bus"], "p_kw": 0.0, "q_kvar": 0.0} | row for row in rows]
+    p_kw, q_kvar = (sum(row[key] for row in rows) for key in ("p_kw", "q_kvar"))
+    return rows, f"{understood}; load {p_kw:g} kW and {q_kvar:g} kvar; the source is bus {rows[0]['bus']}"
 
 
 def read_lines(path: Path) -> tuple[list[Row], str]:
-    return _read_rows(path, _LINE_HEADINGS, ["from_bus", "to_bus", "r_ohm", "x_ohm"])
+    """Rows {from_bus, to_bus, r_ohm, x_ohm}, with i_max_a where a line is rated, and what was understood."""
+    rows, understood = _read_rows(Path(path), _LINE_HEADINGS, ["from_bus", "to_bus", "r_ohm", "x_ohm"])
+    return rows, f"{understood}; {sum('i_max_a' in row for row in rows)} with a current rating"
 
 
 def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[list[Row], str]:
-    from mgsim.readers.tables import read_table
-
-    table = read_table(path, expect=required)
-    rows: list[Row] = [{} for _ in table.lines]
+    table = read_table(path, expect=list(headings))
+    limits.require_within(len(table), _ROWS, f"rows in {path}", "Cut the network down to the microgrid.")
+    problems = Problems(str(path))
+    columns: dict[str, str] = {}
+    labels = []
     for column in table.columns:
-        for key, factors in headings.items():
-            if column.lower() in factors:
-                factor = factors[column.lower()]
-                values = (
-                    map(bus_id, table.texts(column))
-                    if factor is None
-                    else (table.numbers(column) * factor).tolist()
-                )
-                for row, value in zip(rows, values):
-                    row[key] = value
-    return rows, table.describe()
+        if _heading(column) in headings:
+            key = headings[_heading(column)][0]
+            if columns.setdefault(key, column) != column:
+                problems.add("", f"columns {columns[key]!r} and {column!r} both give {key}. Keep one.")
+        elif _LABEL.fullmatch(_heading(column)) or not any(table.texts(column)):
+            labels.append(column)
+        else:
+            problems.add(
+                "", f"column {column!r:.60} is unknown. Remove it, or name it one of {some(headings)}."
+            )
+    if missing := [key for key in required if key not in columns]:
+        problems.add("", f"has no column {some(missing)}. It has {some(table.columns)}.")
+    problems.raise_any()
+
+    rows: list[Row] = [{} for _ in range(len(table))]
+    for key, column in columns.items():
+        factor = headings[_heading(column)][1]
+        values = (
+            map(bus_id, table.texts(column)) if factor is None else (table.numbers(column) * factor).tolist()
+        )
+        gaps = []
+        for row, line, value in zip(rows, table.lines, values):
+            if value != "" and (not isinstance(value, float) or math.isfinite(value)):
+                row[key] = value
+            elif key != "i_max_a" or value == -math.inf:
+                gaps.append(line)
+        if gaps:
+            cure = "Name the bus." if factor is None else "Give a finite number, and write 0 for a zero."
+            problems.add(f"line {some(gaps)}", f"column {column!r} has no value. {cure}")
+    problems.raise_any()
+    unused = f"; labels not used: {some(labels)}" if labels else ""
+    return rows, f"{path.name}: {table.describe()}; {len(rows)} rows of {some(columns.values())}{unused}"
+
+
+def _heading(column: str) -> str:
+    """So that "From bus" is from_bus, and "R [Ω]" is r_ohm."""
+    return "_".join(re.findall(r"[^\W_]+", re.sub("ω|ohms", "ohm", column.lower())))
 
 
 def check_feeder(

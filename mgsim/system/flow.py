@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mgsim.arrays import Complexes, Floats, Ints
-from mgsim.system import flow_sweep
+from mgsim.system import flow_newton, flow_sweep
 from mgsim.system.flow_factors import factorize
+from mgsim.system.flow_lanes import LANES
 
 if TYPE_CHECKING:
     from mgsim.system.network import Network
@@ -39,32 +40,49 @@ class FlowResult:
 
 
 class Flow:
+    """The fixed-point sweep, or Newton's method where generators hold a voltage."""
+
     def __init__(self, network: "Network") -> None:
         self.network = net = network
         y = 1 / net.z
+        y_from_to, y_to_from = -y / net.tap.conj(), -y / net.tap
+        from_sum = (y * (1 - net.tap) + net.y_from) / np.abs(net.tap) ** 2
+        to_sum = y * (1 - 1 / net.tap) + net.y_to
         row_sum = net.y_shunt.copy()
-        np.add.at(row_sum, net.from_node, (y * (1 - net.tap) + net.y_from) / np.abs(net.tap) ** 2)
-        np.add.at(row_sum, net.to_node, y * (1 - 1 / net.tap) + net.y_to)
+        np.add.at(row_sum, np.r_[net.from_node, net.to_node], np.r_[from_sum, to_sum])
         slack_v = dict(zip(net.slack_nodes.tolist(), net.slack_v.tolist()))
-        f = factorize(net.from_node, net.to_node, -y / net.tap.conj(), -y / net.tap, row_sum, slack_v)
-        pivot = np.repeat(f.pivot, np.diff(f.first_link))
-        self._lu = (
-            np.argsort(f.order),
-            f.first_link,
-            f.later,
-            np.stack([f.lower / pivot, f.upper, 1 / pivot], 1),
-        )
-        self._idle = f.idle_slack
-        self._flat = np.ones(net.nodes, dtype=complex)
-        self._flat[net.slack_nodes] = net.slack_v
+        factors = factorize(net.from_node, net.to_node, y_from_to, y_to_from, row_sum, slack_v)
+        self._order, self._rank = factors.order, np.argsort(factors.order)
+        self._flat = _flat_start(net)
         self._watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], net.slack_nodes)
+        ends = self._rank[np.c_[net.from_node, net.to_node]]
+
+        if len(net.held_nodes):
+            apart = np.tile(net.from_node != net.to_node, 2)
+            rows, columns = ends.T.ravel()[apart], ends.T[::-1].ravel()[apart]
+            blocks, fill = flow_newton.block_plan(factors, rows, columns)
+            held = np.isin(factors.order, net.held_nodes)
+            entries = (np.c_[rows, columns, blocks], np.r_[y_from_to, y_to_from][apart])
+            self._newton = (held, row_sum[factors.order], *entries, factors.first_link, factors.later, fill)
+            return
+        z_pivot = 1 / np.repeat(factors.pivot, np.diff(factors.first_link))
+        gains = np.c_[factors.lower * z_pivot, factors.upper, z_pivot]
+        self._sweep = (self._flat, factors.idle_slack, self._rank, factors.first_link, factors.later, gains)
+        rated = np.isfinite(net.i_max_from) | np.isfinite(net.i_max_to)
+        at_from = np.c_[from_sum - y_from_to, y_from_to] / net.i_max_from[:, None]
+        at_to = np.c_[y_to_from, to_sum - y_to_from] / net.i_max_to[:, None]
+        self._limits = (self._rank[self._watched], ends[rated], np.stack([at_from, at_to], axis=1)[rated])
 
     def solve(self, injection: Complexes) -> FlowResult:
         """The flow for `injection` (case, node), MW + j Mvar into the net."""
-        injection = np.ascontiguousarray(injection, dtype=complex)
-        voltage, sent = np.empty_like(injection), np.empty(len(injection), dtype=complex)
-        flow_sweep.solve_cases(injection, self._flat, *self._lu, voltage, sent)
-        return FlowResult(self.network, voltage, self._idle - sent)
+        injection = np.array(injection, dtype=complex, order="C", copy=None)
+        if injection.ndim != 2 or injection.shape[1] != self.network.nodes:
+            raise ValueError(f"injection is {injection.shape}, not (case, {self.network.nodes})")
+        if len(self.network.held_nodes):
+            return self._solve_newton(injection, self._flat)
+        voltage, slack = np.empty_like(injection), np.empty(len(injection), dtype=complex)
+        flow_sweep.solve_cases(injection, voltage, slack, self._work(), *self._sweep)
+        return FlowResult(self.network, voltage, slack)
 
     def screen(
         self,
@@ -76,10 +94,65 @@ class Flow:
         v_max: float,
         start: Complexes | None = None,
     ) -> tuple[Floats, Floats]:
-        """Slack power in MW and excess over the limits, both (case,)."""
-        injection = np.tile(base.astype(complex), (len(p), 1))
-        np.add.at(injection, (slice(None), at), p + 1j * q)
-        result = self.solve(injection)
+        """The slack power in MW and the excess, both (case,); NaN and inf for a case without a solution.
+
+        `p` and `q` (case, k) are injected at the nodes `at` (k,), on top of `base` (node,). The excess is
+        the sum of each bus's distance outside the voltage limits and each edge's loading above 1. `start`
+        (node,) is a solved voltage nearby.
+        """
+        start = self._flat if start is None else start
+        if not (len(base) == len(start) == len(self._flat) and p.shape == q.shape == (len(p), len(at))):
+            raise ValueError("base and start must be (node,), and p and q (case, k)")
+        if len(self.network.held_nodes):
+            return self._screen_newton(base, at, p + 1j * q, v_min, v_max, start)
+        slack_mw, excess = np.empty(len(p)), np.empty(len(p))
+        # Any other layout would be compiled anew.
+        p, q = np.ascontiguousarray(p), np.ascontiguousarray(q)
+        flow_sweep.screen_cases(
+            base, at, p, q, v_min, v_max, start, slack_mw, excess, self._work(), *self._sweep, *self._limits
+        )
+        return slack_mw, excess
+
+    def _work(self) -> Floats:
+        return np.empty((len(self._flat) + 1, flow_sweep.ROWS, LANES))
+
+    def _solve_newton(self, injection: Complexes, start: Complexes) -> FlowResult:
+        voltage = np.tile(start[self._order], (len(injection), 1))
+        slack = np.empty(len(injection), dtype=complex)
+        flow_newton.solve_cases(injection.take(self._order, axis=1), voltage, slack, *self._newton)
+        voltage[np.isnan(slack)] = np.nan
+        return FlowResult(self.network, voltage.take(self._rank, axis=1), slack)
+
+    def _screen_newton(
+        self, base: Complexes, at: Ints, power: Complexes, v_min: float, v_max: float, start: Complexes
+    ) -> tuple[Floats, Floats]:
+        injection = np.tile(base.astype(complex), (len(power), 1))
+        np.add.at(injection, (slice(None), at), power)
+        net, start = self.network, np.where(np.isnan(start), self._flat, start)
+        start[net.slack_nodes] = net.slack_v
+        start[net.held_nodes] *= net.held_vm / np.abs(start[net.held_nodes])
+        result = self._solve_newton(injection, start)
         vm = result.vm_pu[:, self._watched]
-        excess = np.abs(vm - vm.clip(v_min, v_max)).sum(1) + (result.edge_loading - 1).clip(0).sum(1)
+        excess = np.abs(vm - vm.clip(v_min, v_max)).sum(axis=1) + (result.edge_loading - 1).clip(0).sum(
+            axis=1
+        )
         return result.slack.real, np.where(np.isnan(result.slack), np.inf, excess)
+
+
+def _flat_start(net: "Network") -> Complexes:
+    """Set-point magnitudes, or 1, at the angle that the transformers on the way from the grid give."""
+    turns: list[list[tuple[int, float]]] = [[] for _ in range(net.nodes)]
+    for i, j, shift in zip(net.from_node.tolist(), net.to_node.tolist(), np.angle(net.tap).tolist()):
+        turns[i].append((j, -shift))
+        turns[j].append((i, shift))
+    angle = dict(zip(net.slack_nodes.tolist(), np.angle(net.slack_v).tolist()))
+    reached = list(angle)
+    for node in reached:
+        for other, turn in turns[node]:
+            if other not in angle:
+                angle[other] = angle[node] + turn
+                reached.append(other)
+    flat: Complexes = np.exp(1j * np.array([angle[node] for node in range(net.nodes)]))
+    flat[net.held_nodes] *= net.held_vm
+    flat[net.slack_nodes] = net.slack_v
+    return flat

@@ -1,17 +1,20 @@
 """The fixed-point power flow V = Y⁻¹ conj(S / V), compiled, for many cases at once.
 
 On a tree the two triangular solves are the backward/forward sweep. Cases are solved in blocks, side by
-side in the lanes of `work` (rank, row, lane), so that the inner loops compile to SIMD instructions.
+side in the lanes of `work` (rank, row, lane). Ranks and links are those of `Factors`, and `gains`
+(link, 3) holds lower / pivot, upper and 1 / pivot.
 """
 
 import numpy as np
 
 from mgsim.arrays import Complexes, Floats, Ints
 from mgsim.compiled import kernel
+from mgsim.system.flow_lanes import LANES, load, store
 
-LANES = 16
 ROWS = 6
 P, Q, V_RE, V_IM, I_RE, I_IM = range(ROWS)
+# The rows of one more rank, after the last node's.
+STEP, EARLIER_STEP, SENT_P, SENT_Q = range(4)
 
 TOLERANCE_PU = 1e-10
 MAX_SWEEPS = 2000
@@ -20,92 +23,159 @@ PATIENCE = 12
 
 
 @kernel
-def _sweep(work: Floats, step: Floats, first_link: Ints, later: Ints, gains: Complexes) -> None:
-    """One iteration. `step` (lane,) gets the sum of the squared changes in voltage."""
-    free = len(first_link) - 1
-    for k in range(len(work)):
-        for c in range(LANES):
-            re, im = work[k, V_RE, c], work[k, V_IM, c]
-            scale = 1.0 / (re * re + im * im)
-            work[k, I_RE, c] = (work[k, P, c] * re + work[k, Q, c] * im) * scale
-            work[k, I_IM, c] = (work[k, P, c] * im - work[k, Q, c] * re) * scale
-    for k in range(free):
-        for link in range(first_link[k], first_link[k + 1]):
-            j, g = later[link], gains[link, 0]
-            for c in range(LANES):
-                re, im = work[k, I_RE, c], work[k, I_IM, c]
-                work[j, I_RE, c] -= g.real * re - g.imag * im
-                work[j, I_IM, c] -= g.real * im + g.imag * re
-    for c in range(LANES):
-        step[c] = 0.0
-    for k in range(free - 1, -1, -1):
-        first = first_link[k]
-        for link in range(first + 1, first_link[k + 1]):
-            j, g = later[link], gains[link, 1]
-            for c in range(LANES):
-                re, im = work[j, V_RE, c], work[j, V_IM, c]
-                work[k, I_RE, c] -= g.real * re - g.imag * im
-                work[k, I_IM, c] -= g.real * im + g.imag * re
-        j, g, z = later[first], gains[first, 1] * gains[first, 2], gains[first, 2]
-        for c in range(LANES):
-            i_re, i_im, v_re, v_im = work[k, I_RE, c], work[k, I_IM, c], work[j, V_RE, c], work[j, V_IM, c]
-            re = z.real * i_re - z.imag * i_im - g.real * v_re + g.imag * v_im
-            im = z.real * i_im + z.imag * i_re - g.real * v_im - g.imag * v_re
-            d_re, d_im = re - work[k, V_RE, c], im - work[k, V_IM, c]
-            work[k, V_RE, c], work[k, V_IM, c] = re, im
-            step[c] += d_re * d_re + d_im * d_im
-
-
-@kernel
-def _converge(work: Floats, slack: Complexes, first_link: Ints, later: Ints, gains: Complexes) -> None:
-    """Sweep until every lane has settled. `slack` (lane,) gets the power sent to the grid, or NaN."""
-    step, earlier = np.empty(LANES), np.empty(LANES)
-    enough = TOLERANCE_PU * TOLERANCE_PU * len(work)
-    for c in range(LANES):
-        earlier[c] = np.inf
+def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> None:
+    """Sweep until every lane has settled, and leave the power sent to the grid, or NaN, in the last rank."""
+    nodes, free = len(work) - 1, len(first_link) - 1
+    enough = TOLERANCE_PU * TOLERANCE_PU * nodes
+    store(work, nodes, EARLIER_STEP, np.inf)
     for sweep in range(1, MAX_SWEEPS):
-        _sweep(work, step, first_link, later, gains)
+        for k in range(nodes):
+            p, q, re, im = load(work, k, P), load(work, k, Q), load(work, k, V_RE), load(work, k, V_IM)
+            scale = 1.0 / (re * re + im * im)
+            store(work, k, I_RE, (p * re + q * im) * scale)
+            store(work, k, I_IM, (p * im - q * re) * scale)
+        for k in range(free):
+            re, im = load(work, k, I_RE), load(work, k, I_IM)
+            for link in range(first_link[k], first_link[k + 1]):
+                j, g = later[link], gains[link, 0]
+                store(work, j, I_RE, load(work, j, I_RE) - g.real * re + g.imag * im)
+                store(work, j, I_IM, load(work, j, I_IM) - g.real * im - g.imag * re)
+        store(work, nodes, STEP, 0.0)
+        step = load(work, nodes, STEP)
+        for k in range(free - 1, -1, -1):
+            i_re, i_im = load(work, k, I_RE), load(work, k, I_IM)
+            for link in range(first_link[k], first_link[k + 1]):
+                re, im, g = load(work, later[link], V_RE), load(work, later[link], V_IM), gains[link, 1]
+                i_re, i_im = i_re - g.real * re + g.imag * im, i_im - g.real * im - g.imag * re
+            g = gains[first_link[k], 2]
+            re, im = g.real * i_re - g.imag * i_im, g.real * i_im + g.imag * i_re
+            d_re, d_im = re - load(work, k, V_RE), im - load(work, k, V_IM)
+            step = step + (d_re * d_re + d_im * d_im)
+            store(work, k, V_RE, re)
+            store(work, k, V_IM, im)
+        store(work, nodes, STEP, step)
+
         busy = False
         for c in range(LANES):
+            now, earlier = work[nodes, STEP, c], work[nodes, EARLIER_STEP, c]
             if sweep % PATIENCE == 0:
-                earlier[c] = step[c] if step[c] < earlier[c] else 0.0
-            busy |= step[c] > enough and earlier[c] > 0.0
+                work[nodes, EARLIER_STEP, c] = now if now < earlier else 0.0
+            busy |= (now > enough) & (earlier > 0.0)
         if not busy:
             break
+
     for c in range(LANES):
-        slack[c] = 0.0 if step[c] <= enough else complex(np.nan, np.nan)
-        for k in range(len(first_link) - 1, len(work)):
-            slack[c] += complex(work[k, V_RE, c], work[k, V_IM, c]) * complex(
-                work[k, I_RE, c], -work[k, I_IM, c]
-            )
+        work[nodes, SENT_P, c] = 0.0 if work[nodes, STEP, c] <= enough else np.nan
+    p = q = load(work, nodes, SENT_P)
+    for k in range(free, nodes):
+        re, im, i_re, i_im = (
+            load(work, k, V_RE),
+            load(work, k, V_IM),
+            load(work, k, I_RE),
+            load(work, k, I_IM),
+        )
+        p, q = p + re * i_re + im * i_im, q + im * i_re - re * i_im
+    store(work, nodes, SENT_P, p)
+    store(work, nodes, SENT_Q, q)
 
 
 @kernel
 def solve_cases(
     injection: Complexes,
-    start: Complexes,
+    voltage: Complexes,
+    slack: Complexes,
+    work: Floats,
+    flat: Complexes,
+    idle_slack: complex,
     rank: Ints,
     first_link: Ints,
     later: Ints,
     gains: Complexes,
-    voltage: Complexes,
-    sent: Complexes,
 ) -> None:
-    """Fill `voltage` (case, node) and `sent` (case,), the power that reaches the grid connections."""
+    """Fill `voltage` (case, node) and `slack` (case,), starting from `flat` (node,)."""
     cases, nodes = injection.shape
-    work, slack = np.empty((nodes, ROWS, LANES)), np.empty(LANES, np.complex128)
     for first in range(0, cases, LANES):
-        used = min(LANES, cases - first)
+        used = LANES if first + LANES < cases else cases - first
         for node in range(nodes):
             k = rank[node]
+            store(work, k, V_RE, flat[node].real)
+            store(work, k, V_IM, flat[node].imag)
             for c in range(LANES):
                 power = injection[first + (c if c < used else 0), node]
                 work[k, P, c], work[k, Q, c] = power.real, power.imag
-                work[k, V_RE, c], work[k, V_IM, c] = start[node].real, start[node].imag
-        _converge(work, slack, first_link, later, gains)
+        _converge(work, first_link, later, gains)
         for c in range(used):
-            sent[first + c] = slack[c]
-            spoil = 0.0 if slack[c] == slack[c] else np.nan
+            slack[first + c] = idle_slack - complex(work[nodes, SENT_P, c], work[nodes, SENT_Q, c])
+            spoil = 0.0 * work[nodes, SENT_P, c]
             for node in range(nodes):
                 k = rank[node]
                 voltage[first + c, node] = complex(work[k, V_RE, c] + spoil, work[k, V_IM, c] + spoil)
+
+
+@kernel
+def screen_cases(
+    base: Complexes,
+    at: Ints,
+    p: Floats,
+    q: Floats,
+    v_min: float,
+    v_max: float,
+    start: Complexes,
+    slack_mw: Floats,
+    excess: Floats,
+    work: Floats,
+    flat: Complexes,
+    idle_slack: complex,
+    rank: Ints,
+    first_link: Ints,
+    later: Ints,
+    gains: Complexes,
+    watched: Ints,
+    rated_ends: Ints,
+    rated_gains: Complexes,
+) -> None:
+    """Fill `slack_mw` and `excess` (case,).
+
+    `watched` are the ranks with voltage limits. `rated_gains` (edge, end, 2) turns the voltages at
+    `rated_ends` (edge, 2) into the current at each end, as a share of its rating.
+    """
+    cases, nodes, free = len(p), len(rank), len(first_link) - 1
+    for first in range(0, cases, LANES):
+        used = LANES if first + LANES < cases else cases - first
+        for node in range(nodes):
+            k, v = rank[node], start[node]
+            if k >= free or v.real != v.real:
+                v = flat[node]
+            store(work, k, P, base[node].real)
+            store(work, k, Q, base[node].imag)
+            store(work, k, V_RE, v.real)
+            store(work, k, V_IM, v.imag)
+        for n in range(len(at)):
+            k = rank[at[n]]
+            for c in range(LANES):
+                case = first + (c if c < used else 0)
+                work[k, P, c] += p[case, n]
+                work[k, Q, c] += q[case, n]
+        _converge(work, first_link, later, gains)
+        for c in range(used):
+            total = 0.0
+            for n in range(len(watched)):
+                re, im = work[watched[n], V_RE, c], work[watched[n], V_IM, c]
+                squared = re * re + im * im
+                if squared < v_min * v_min:
+                    total += v_min - squared**0.5
+                elif squared > v_max * v_max:
+                    total += squared**0.5 - v_max
+            for edge in range(len(rated_ends)):
+                i, j, squared = rated_ends[edge, 0], rated_ends[edge, 1], 1.0
+                v_i = complex(work[i, V_RE, c], work[i, V_IM, c])
+                v_j = complex(work[j, V_RE, c], work[j, V_IM, c])
+                for end in range(2):
+                    share = rated_gains[edge, end, 0] * v_i + rated_gains[edge, end, 1] * v_j
+                    here = share.real * share.real + share.imag * share.imag
+                    squared = here if here > squared else squared
+                if squared > 1.0:
+                    total += squared**0.5 - 1.0
+            sent = work[nodes, SENT_P, c]
+            slack_mw[first + c] = idle_slack.real - sent
+            excess[first + c] = total if sent == sent else np.inf

@@ -77,7 +77,7 @@ class Network:
         if generation:
             parts.append(f"existing generation {generation * size:.6g} {unit}")
         if dead := [bus for bus, node in self._nodes_by_id.items() if node < 0]:
-            parts.append(f"no supply and no load at bus {some(dead)}")
+            parts.append(f"no supply at bus {some(dead)}")
         return "; ".join(parts)
 
 
@@ -119,9 +119,9 @@ def network_from_tables(buses: list[dict[str, Any]], lines: list[dict[str, Any]]
 
 def network_from_json(text: str) -> Network:
     """The network that pandapower would solve for this JSON text."""
-    from mgsim.system.network_pandapower import lower  # pandapower takes seconds to import
+    from mgsim.system.network_pandapower import network_fields  # pandapower takes seconds to import
 
-    return Network(**lower(text))
+    return Network(**network_fields(text))
 
 
 def _numbered(names: list[str]) -> tuple[str, ...]:
