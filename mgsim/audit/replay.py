@@ -137,7 +137,7 @@ def _solved(net: Net) -> bool:
 
 
 def _tolerance_mva(net: Net) -> float:
-    """As tight as rounding allows, which leaves a mismatch in step with the stiffest branch."""
+    """As tight as rounding allows, which leaves a mismatch in step with the stiffest branches."""
     line, switch, trafo, z, kv = net.line, net.switch, net.trafo, net.impedance, net.bus.vn_kv.to_numpy()
     line_ohm = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / line.parallel
     admittance_mva = np.r_[
@@ -146,7 +146,7 @@ def _tolerance_mva(net: Net) -> float:
         (100 * trafo.sn_mva * trafo.parallel / trafo.vk_percent.abs())[trafo.in_service],
         (z.sn_mva / np.hypot(z.rft_pu, z.xft_pu))[z.in_service],
     ]
-    return max(1e-9, 2e-15 * float(admittance_mva.max(initial=0)))
+    return max(1e-9, 8e-16 * float(np.sort(admittance_mva)[-4:].sum()))
 
 
 def _loading(net: Net, table: str, copies: int) -> Floats:

@@ -65,6 +65,9 @@ def read_buses(path: Path) -> tuple[list[Row], str]:
 def read_lines(path: Path) -> tuple[list[Row], str]:
     """Rows {from_bus, to_bus, r_ohm, x_ohm}, with i_max_a where a line is rated, and what was understood."""
     rows, understood = _read_rows(Path(path), _LINE_HEADINGS, ["from_bus", "to_bus", "r_ohm", "x_ohm"])
+    pairs = Counter("-".join(sorted((str(row["from_bus"]), str(row["to_bus"])))) for row in rows)
+    if repeated := [pair for pair, count in pairs.items() if count > 1]:
+        understood += f"; taken as lines in parallel: {some(repeated)}"
     return rows, f"{understood}; {sum('i_max_a' in row for row in rows)} with a current rating"
 
 

@@ -54,8 +54,9 @@ def read_fields(text: str) -> tuple[dict[str, Any], int]:
                 raise InputError(f"line {line}: {error}") from None
             except (SyntaxError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
                 raise InputError(
-                    f"line {line}: mgsim does not understand {' '.join(statement.split())!r:.80}, and never runs "
-                    "a file. Save the case as plain numbers with MATPOWER's savecase, in format version 2."
+                    f"line {line}: mgsim does not understand {' '.join(statement.split())!r:.80}, "
+                    "and never runs a file. Save the case as plain numbers with MATPOWER's savecase, in "
+                    "format version 2."
                 ) from None
     prefix = f"{struct}."
     return {name.removeprefix(prefix): v for name, v in names.items() if name.startswith(prefix)}, changes
@@ -123,6 +124,8 @@ def _matrix(body: str, name: str, names: dict[str, Any]) -> Any:
 def _parse(source: str) -> ast.expr:
     """Respelt so that Python's parser gives the syntax tree. `@` stands for the matrix product."""
     if len(source) > _LONGEST_EXPRESSION or not re.fullmatch(r"[\w\s.,:+\-*/^()\[\]]*", source, re.ASCII):
+        raise SyntaxError
+    if re.search(r"\^[\w\s.+-]*\^", source):  # MATLAB groups powers from the left, Python from the right
         raise SyntaxError
     source = re.sub(r"\[([\w\s,]*)\]", lambda m: f"[{','.join(m[1].replace(',', ' ').split())}]", source)
     source = re.sub(r"(?<!\.)\*", "@", source).replace(".*", "*").replace("./", "/")

@@ -280,7 +280,7 @@ def _check_references(net: Net, problems: Problems) -> None:
                 problems.add(_rows(name, table, lost), message)
     switch = net.switch
     found = sum((switch.et == kind) & switch.element.isin(net[name].index) for kind, name in SWITCHED.items())
-    if (lost := found == 0).any():
+    if (lost := np.equal(found, 0)).any():
         problems.add(
             _rows("switch", switch, lost), "et and element name nothing in the net. Mend or remove it."
         )

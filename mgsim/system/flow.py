@@ -127,7 +127,7 @@ class Flow:
         self, base: Complexes, at: Ints, power: Complexes, v_min: float, v_max: float, start: Complexes
     ) -> tuple[Floats, Floats]:
         injection = np.tile(base.astype(complex), (len(power), 1))
-        np.add.at(injection, (slice(None), at), power)
+        np.add.at(injection.T, at, power.T)
         net, start = self.network, np.where(np.isnan(start), self._flat, start)
         start[net.slack_nodes] = net.slack_v
         start[net.held_nodes] *= net.held_vm / np.abs(start[net.held_nodes])
