@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _SUMMARY = re.compile(
     r"|min|max|minimum|maximum)\b:?( \D*)?"
 )
 _SLOT = re.compile(
-    r"\D{0,16}?(\d{1,4})(?:[:.hq](\d\d?)(?::00)?)?([ab]?) ?([ap]m)?(?: ?(?:-|–|to|bis) ?\d[\d:. apm]*)?\D{0,12}"
+    r"\D{0,16}?\d{1,4}[ab]?(?:(?:[:.h]| ?q)\d\d?(?::00)?)?[ab]? ?(?:[ap]m)?(?: ?(?:-|–|to|bis) ?\d[\d:. apm]*)?\D{0,12}"
 )
 _TOP = 400
 
@@ -62,26 +63,26 @@ def spread(count: int, most: int = 200) -> Ints:
 
 def slot_columns(names: list[str]) -> list[int]:
     """The columns of a header that count through the hours, half hours or quarter hours of a day."""
-    run: list[int] = []
-    for place, name in enumerate([*names, ""]):
-        if _SLOT.fullmatch(folded(name)):
-            run.append(place)
-        elif len(run) < 23:
-            run = []
-        else:
-            break
+    def lead(place: int) -> str | None:
+        """The word before a heading's number, which all of them share."""
+        name = folded(names[place])
+        if kind(name) == STAMP:
+            return ""
+        return re.sub(r"\d.*", "", name).strip(" _.") if _SLOT.fullmatch(name) else None
+
+    runs = [(word, list(places)) for word, places in groupby(range(len(names)), lead) if word is not None]
+    word, run = max(runs, key=lambda found: len(found[1]), default=("", []))
     if len(run) < 23:
         return []
     labels = [folded(names[place]) for place in run]
-    if all(re.search(r"\d:\d\d|\d ?[ap]m|h\d+q\d|\d ?[-–] ?\d", label) for label in labels):
+    if all(re.search(r"\d:\d\d|\d ?[ap]m|\d[ab]? ?q\d|\d ?[-–] ?\d", label) for label in labels):
         return run if len(set(labels)) > len(labels) * 0.9 else []
     counts = [int(re.findall(r"\d+", label)[0]) for label in labels]
     rises = np.diff(counts)
     hourly = counts[0] in (0, 1) and np.isin(rises, (0, 1)).all() and (rises == 0).sum() <= 1
     one_day = len(run) in (23, 24, 25, 46, 48, 50, 92, 96, 100, 288)
-    lead = re.sub(r"\d.*", "", labels[0]).strip(" _.")
     timely = re.fullmatch(
-        r"|h|he|hr|hour.*|hora|heure|stunde|uur|ora|p|per\w*|sp|q|qh|hh|t|int\w*|kwh?|value", lead
+        r"|h|he|hr|hour.*|hora|heure|stunde|uur|ora|p|per\w*|sp|q|qh|hh|t|int\w*|kwh?|value", word
     )
     return run if hourly and one_day and timely else []
 

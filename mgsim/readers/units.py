@@ -3,17 +3,18 @@
 import re
 from dataclasses import dataclass
 
-from mgsim.readers.words import folded
+from mgsim.errors import InputError
+from mgsim.readers.words import folded, quoted
 
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
-_CENTS = r"(?:euro?|us|€|\$)? ?(?:cents?|cts?|c)(?:€|eur)?|centimes?|¢|pence|p|gbx|ore|rp|rappen|snt|gr"
+_CENTS = r"(?:euro?|us|€|\$)? ?(?:cents?|cts?|c(?! [kmg]?w))(?:€|eur)?|centimes?|¢|pence|p(?! ?(?!per)[a-z])|gbx|ore|rp|rappen|snt|gr"
 _MONEY = (
     r"[a-z]{0,2}[$€£¥₹]|euros?|dollars?|pounds?|price|kr|zl|kc|ft|rs|lei|yen"
     r"|eur|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|rmb|inr|brl|mxn|zar|krw|sgd|try|uah"
 )
 MASS_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3, "lb": 0.45359237, "lbs": 0.45359237}
 _PER = r" ?(?:/| per | pro | par | ) ?"
-_AREA = rf"(?:{_PER}(?:m\^?2|m\*\*2|sqm)| ?m\^?-2)"
+_AREA = rf"(?:{_PER}(?:m\^?2|m\*\*2|sqm)| ?m\^?-2|m2)"
 _ENERGY = r"(?P<prefix>[kmgt]?)w[ ·*-]?h(?:rs?|ours?)?"
 _MASS = rf"(?P<mass>{'|'.join(MASS_KG)}|tons?|mass)(?: ?co2(?:[ -]?eq?)?)?"
 # Kind, pattern and size. The sizes are in kW, kWh, kvar, kvarh, money and kg per kWh, W/m², Wh/m² and m/s.
@@ -27,6 +28,7 @@ _UNITS = [
     ("irradiation", rf"(?P<prefix>[km]?)j{_AREA}", 1e3 / 3600),
     ("irradiation", rf"j{_PER}cm\^?2", 1e4 / 3600),
     ("irradiance", rf"(?P<prefix>k?)w(?:atts?)?{_AREA}", 1e3),
+    ("power", rf"{_ENERGY} ?/ ?h", 1.0),
     ("energy", _ENERGY, 1.0),
     ("energy", r"kilowatt[ -]?hours?", 1.0),
     ("energy", r"megawatt[ -]?hours?", 1e3),
@@ -82,6 +84,14 @@ def parse_unit(text: str) -> Unit | None:
     return None
 
 
+def given_unit(text: str, origin: object) -> Unit:
+    """The user's `unit`."""
+    if unit := parse_unit(text):
+        return unit
+    examples = "W, kW, MW, Wh, kWh, MWh, kvar, EUR/MWh, ct/kWh, g/kWh, m/s, km/h, W/m2, degC or %"
+    raise InputError(f"{origin}: `unit` can't be {quoted(text)}. Write a unit such as {examples}.")
+
+
 def is_unit(text: str) -> bool:
     return parse_unit(text) is not None
 
@@ -98,9 +108,13 @@ def stated_unit(name: str) -> Unit | None:
         plain = _plain(part)
         for kind, pattern, size in _COMPILED[:-1]:
             for match in pattern.finditer(plain):
-                # A lone W is a unit at the end of a name, but west or a label elsewhere.
-                if match[0] not in ("w", "var", "kn", "kt", "oc", "we") or match.end() == len(plain) > 3:
+                # A lone W is a unit at the end of a name, but west elsewhere. In '30 kW roof' it is a rating.
+                lone = match[0] in ("w", "var", "kn", "kt", "oc", "we")
+                rating = re.search(r"(^| )[\d.,]+ $", plain[: match.start()]) and kind in ("power", "energy")
+                if not (lone or rating) or match.end() == len(plain) > 3:
                     return _unit(_spelling(match[0], part), kind, size, match)
+    if cents := re.search(r"[ (\[](cents?|ct|pence|ore|¢|(?<=[(\[])[cp])[)\]]?$", _plain(name)):
+        return Unit(f"{cents[1]}/kWh", "price", 0.01)
     if letter := re.search(r"(?:temp|ambient).* ([cfk])$", _plain(name)):
         return parse_unit(letter[1].upper())
     money = _COMPILED[-1][1].search(_plain(spaced))

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+from mgsim.errors import InputError
 
 _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i"})
 
@@ -37,3 +39,8 @@ def listed(names: Iterable[object], most: int = 30) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def require_choice(origin: object, key: str, value: object, choices: Collection[str]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{origin}: `{key}` can't be {quoted(value)}. Choose from {listed(choices)}.")

@@ -1,0 +1,227 @@
+"""Weather history as hourly means of sun, wind and air temperature."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.readers import notes, zones
+from mgsim.readers.intervals import usual_step
+from mgsim.readers.quantities import column_values, converted
+from mgsim.readers.resample import cut, span
+from mgsim.readers.selection import find_column, find_unit
+from mgsim.readers.stamps import OpenDateOrder
+from mgsim.readers.tables import Table
+from mgsim.readers.time_columns import find_time
+from mgsim.readers.track import Timing, Track, read_track
+from mgsim.readers.units import parse_unit
+from mgsim.readers.words import counted, has_word, listed, quoted, words
+from mgsim.readers.zones import HOUR
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """`names` are patterns for its column, best first, and `others` for look-alikes."""
+
+    unit: str
+    names: tuple[str, ...]
+    others: str
+    lowest: float
+    highest: float
+
+
+_FLAGS = r"source|uncert\w*|flag|std|quality|qc|max\w*|min\w*|units?"
+QUANTITIES = {
+    "irradiance": _Quantity(
+        "W/m2",
+        (
+            r"ghi|g h|allsky sfc sw dwn|global horizontal\w*|shortwave radiation|globalstrahlung|fg lberg|gs 10|swgdn",
+            r"g i|poa|gti|global\w*|irradia\w+|\w*radiation|solar|insolation|\w*strahlung|sun|rayonnement",
+        ),
+        rf"{_FLAGS}|clear ?sky|clrsky|diffuse?\w*|direct|beam|dni|dhi|instant|\w*terrestrial|toa|infrared|zenith|azimuth"
+        r"|angle|elevation|height|illum\w*|h sun|duration",
+        -50,
+        1500,
+    ),
+    "wind": _Quantity(
+        "m/s",
+        (r"wind ?speed\w*|wspd|ws ?\d+ ?m?|windgeschwindigkeit|ff( 10)?|^f$", r"wind|ws|speed|vent|viento"),
+        rf"{_FLAGS}|gusts?|dir\w*|chill|power",
+        0,
+        90,
+    ),
+    "temperature": _Quantity(
+        "degC",
+        (
+            r"t2m|dry ?bulb|temp air|air temp\w*|ambient|temperature 2m|tt (tu|10)|lufttemperatur",
+            r"temp\w*|tamb",
+        ),
+        rf"{_FLAGS}|dew|wet|soil|apparent|module|cell|surface|feels",
+        -90,
+        65,
+    ),
+}
+# EPW has no header. These are its fields by position, with the value that marks each as missing.
+_EPW = {
+    0: ("year", ""),
+    1: ("month", ""),
+    2: ("day", ""),
+    3: ("hour", ""),
+    6: ("dry bulb (°C)", "99.9"),
+    13: ("global horizontal (W/m2)", "9999"),
+    21: ("wind speed (m/s)", "999"),
+}
+_COVERED = 0.74  # of an hour, for its mean to count
+_USUAL_HEIGHT_M = 10.0
+
+
+@dataclass(frozen=True)
+class Hours:
+    """One quantity's mean (hour,) over each local clock hour, NaN if unmeasured. `wall` is each hour's start."""
+
+    wall: Floats
+    values: Floats
+    height_m: float | None
+    said: str
+
+
+def weather_table(table: Table) -> Table:
+    """The table, with names for the columns of an EPW file and a total for PVGIS's three parts of sunlight."""
+    lead = [row[0].upper() for row in table.notes[:1]] + [table.columns[0].upper()]
+    if "LOCATION" in lead and len(table.columns) > max(_EPW):
+        cells = table.cells[:, list(_EPW)]
+        for place, (_, missing) in enumerate(_EPW.values()):
+            if missing:
+                values = table.numbers(table.columns[list(_EPW)[place]], strict=False)
+                cells[values >= float(missing), place] = ""
+        return replace(table, columns=[name for name, _ in _EPW.values()], cells=cells)
+    parts = ("Gb(i)", "Gd(i)", "Gr(i)")
+    if set(parts) <= set(table.columns):
+        total = np.sum([table.numbers(part) for part in parts], axis=0).round(4)
+        column = np.array([[f"{value:.4f}"] for value in total], table.cells.dtype)
+        return replace(table, columns=[*table.columns, "G(i)"], cells=np.hstack([table.cells, column]))
+    return table
+
+
+def read_weather(
+    table: Table, timing: Timing, columns: Mapping[str, str | None], hub_height_m: float | None
+) -> dict[str, Hours]:
+    """Each quantity that the file has, in hours of `timing.home`. `columns` holds the user's choices."""
+    table = weather_table(table)
+    found = find_time(table)
+    if not (found.stamp or found.month):
+        raise InputError(
+            f"{table.path}: has no dates, which weather history needs. Add a column of time stamps."
+        )
+    read = {}
+    for key, quantity in QUANTITIES.items():
+        chosen = columns.get(key)
+        name = (
+            (find_column(table, chosen) or table.name(chosen))
+            if chosen
+            else _column(table, key, hub_height_m)
+        )
+        if name:
+            read[key] = _hours(table, name, quantity, timing)
+    if not read.keys() & {"irradiance", "wind"}:
+        raise InputError(
+            f"{table.path}: no column seems to hold irradiance or wind speed. "
+            f"Name one with `irradiance` or `wind`: {listed(table.columns)}."
+        )
+    return read
+
+
+def _column(table: Table, key: str, hub_height_m: float | None) -> str | None:
+    quantity = QUANTITIES[key]
+    names = [name for name in table.columns if name not in find_time(table).every and table.sample(name)]
+    names = [name for name in names if not has_word(re.sub(r"\(.{3,}\)|\[.*\]", "", name), quantity.others)]
+    for pattern in quantity.names:
+        found = [name for name in names if has_word(name, pattern)]
+        heights = {name: height for name in found if (height := _height_m(table, name))}
+        if key == "wind" and len(set(heights.values())) == len(found) > 1:
+            return min(
+                heights, key=lambda name: abs(np.log(heights[name] / (hub_height_m or _USUAL_HEIGHT_M)))
+            )
+        if len(found) > 1:
+            raise InputError(f"{table.path}: the {key} could be {listed(found)}. Choose one with `{key}`.")
+        if found:
+            return found[0]
+    return None
+
+
+def _height_m(table: Table, name: str) -> float | None:
+    match = re.search(
+        r"(?<![\d.])(\d{1,3}) ?(m\b(?! s\b)|met[er])", words(f"{name} {notes.about(table, name)}")
+    )
+    if match is None and notes.convention(table).name == "NSRDB":
+        return 2.0
+    return (float(match[1]) or None) if match else None
+
+
+def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hours:
+    values, in_cells = column_values(table, name)
+    target = parse_unit(quantity.unit)
+    try:
+        track = read_track(table, name, values, timing)
+    except OpenDateOrder as error:
+        raise InputError(*error.args) from None
+    for first, second in track.clashes[:1]:
+        raise InputError(
+            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another value. "
+            "If the clocks went back then, name the file's zone with `file_timezone`. Otherwise remove one row."
+        )
+    if usual_step(track.start) > 3 * HOUR or np.median(track.length) > 3 * HOUR:
+        raise InputError(
+            f"{table.path}: its rows are too far apart to tell the hours of a day. Export hourly data."
+        )
+    track, unit = converted(track, name, in_cells or find_unit(table, name, target), target)
+    absurd = (track.values < quantity.lowest) | (track.values > quantity.highest)
+    if absurd.sum() > 0.2 * np.isfinite(track.values).sum():
+        raise InputError(
+            f"{table.place(track.rows[absurd.argmax()])}: {quoted(name)} has many values outside {quantity.lowest:g} to "
+            f"{quantity.highest:g} {quantity.unit}. State its unit in brackets after its name, or choose another column."
+        )
+    # Pyranometers read a little below zero at night.
+    floor = 0 if quantity.unit == "W/m2" else quantity.lowest
+    track = replace(track, values=np.where(absurd, np.nan, np.maximum(track.values, floor)) + 0.0)
+    assert track.clock is not None
+    said = [
+        f"column {quoted(name)}",
+        unit,
+        f"{counted(len(track.start), 'row')} of {np.median(track.length) / 60:g} min",
+    ]
+    said += [span(track), f"zone {track.clock.zone} ({track.clock.source})", *track.said]
+    said += [f"{counted(int(np.isnan(track.values).sum()), 'row')} without a value"] * bool(
+        np.isnan(track.values).any()
+    )
+    said += [f"{absurd.sum():,} of them out of range"] * bool(absurd.any())
+    said += ["the file may ignore summer time (see `file_timezone`)"] * bool(len(track.skipped))
+    said += ["on the plane that the file was made for"] * has_word(name, "g i|poa|gti|tilted")
+    text = "; ".join(said).replace("`timezone`", "`file_timezone`")
+    return Hours(*_hourly_means(track, timing.home), _height_m(table, name), text)
+
+
+def _hourly_means(track: Track, timezone: str) -> tuple[Floats, Floats]:
+    assert track.clock is not None
+    zone = zones.named_zone(timezone)
+    if track.axis == "year":
+        # A typical year has no clock changes of its own: with no zone stated, its hours are the local ones.
+        own = track.clock.source == "assumed"
+        zone = zones.fixed(0) if own else zone
+        track = (
+            track
+            if own
+            else replace(track, start=np.maximum.accumulate(zones.instant(track.start, track.clock.zone)))
+        )
+    shift = zones.offset_at(track.start[:1], zone)[0]
+    edges = np.arange((track.start[0] + shift) // HOUR * HOUR - shift, track.end[-1] + HOUR, HOUR)
+    pieces = cut(track, edges)
+    values = np.where(pieces.interval < 0, np.nan, track.values[pieces.interval])
+    weight = np.isfinite(values) * pieces.length
+    covered = np.bincount(pieces.step, weight, len(edges) - 1)
+    total = np.bincount(pieces.step, np.nan_to_num(values) * weight, len(edges) - 1)
+    means = np.where(covered >= _COVERED * HOUR, total / np.maximum(covered, 1), np.nan)
+    return edges[:-1] + zones.offset_at(edges[:-1], zone), means
