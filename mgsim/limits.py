@@ -13,6 +13,8 @@ SWEEP_POINTS = 100_000
 EXTENDS_DEPTH = 20
 # Steps times (assets + buses + steps of vehicle stays): what one day's plan has to hold.
 DAY_CELLS = 5_000_000
+# Steps times states times wind and PV assets.
+WEATHER_STATES = 50_000_000
 # Drawn days times steps times (assets + buses): what a result holds in memory.
 RESULT_CELLS = 500_000_000
 

@@ -20,11 +20,17 @@ def faults(table: Table, step_h: float) -> Faults:
         case Header() if table.format > FORMAT:
             yield "format", f"is {table.format}, but this mgsim reads up to {FORMAT}. Upgrade mgsim."
         case Objective() if not table.cost_weight and not (table.emission_weight and table.emission_price):
-            yield "cost_weight", "is 0 and emission has no price, so nothing is minimised. Set emission_price."
+            yield (
+                "cost_weight",
+                "is 0 and emission has no price, so nothing is minimised. Set emission_price.",
+            )
         case Load() if table.q_mvar is not None and table.power_factor != 1:
             yield "q_mvar", "is given beside power_factor. Keep one of them."
         case Grid() if math.isinf(table.import_max_mw) and np.any(np.mod(table.available, 1)):
-            yield "available", "lies between 0 and 1, which scales {import_max_mw}. Give that, or use 0 and 1."
+            yield (
+                "available",
+                "lies between 0 and 1, which scales {import_max_mw}. Give that, or use 0 and 1.",
+            )
         case Network():
             yield from _network(table)
         case Generator():

@@ -101,7 +101,9 @@ class Resolver:
                 self.resolved.setdefault(kind, {})[name] = resolved
             elif not dropped and len(named) > 1 and len(table) == 1:
                 others = ", ".join(other for other in list(tables)[:12] if other != name)
-                self.problems.add(place, f"is a new asset. If you meant an existing one, these are: {others}.")
+                self.problems.add(
+                    place, f"is a new asset. If you meant an existing one, these are: {others}."
+                )
         return assets
 
     def _table(self, model: type[T], written: Raw, place: str, problems: Problems) -> tuple[T | None, Raw]:
@@ -176,7 +178,9 @@ class Resolver:
                 if not asset.enabled:
                     continue
                 if not name.strip() or not name.isprintable():
-                    self.problems.add(f"{kind}.{name!r}", "the name is empty or has control characters. Rename it.")
+                    self.problems.add(
+                        f"{kind}.{name!r}", "the name is empty or has control characters. Rename it."
+                    )
                 if kind != "load" and owner.setdefault(name, f"{kind}.{name}") != f"{kind}.{name}":
                     self.problems.add(f"{kind}.{name}", f"has the name of {owner[name]}. Rename it.")
                 if parts["network"] and asset.bus is None:
@@ -190,7 +194,9 @@ class Resolver:
             cure = f"There are {size} generators, so give {size}"
             b = losses.b_per_mw
             if b is not None and (len(b) != size or any(len(row) != size for row in b)):
-                self.problems.add("losses.b_per_mw", f"has the wrong shape, with {len(b)} rows. {cure} by {size}.")
+                self.problems.add(
+                    "losses.b_per_mw", f"has the wrong shape, with {len(b)} rows. {cure} by {size}."
+                )
             if losses.b0 is not None and len(losses.b0) != size:
                 self.problems.add("losses.b0", f"has {len(losses.b0)} values. {cure}.")
         if len(owner) == 1 and not parts["grid"]:

@@ -82,7 +82,9 @@ def _zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise ValueError(f'{name!r:.60} is not a time zone. Use an IANA name, such as "Europe/Berlin"') from None
+        raise ValueError(
+            f'{name!r:.60} is not a time zone. Use an IANA name, such as "Europe/Berlin"'
+        ) from None
     return name
 
 

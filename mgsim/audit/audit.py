@@ -1,0 +1,168 @@
+"""Recomputes every limit, cost and emission from a schedule. Only this decides what is feasible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.audit import storage, units
+from mgsim.audit.causes import at_their_limits
+from mgsim.audit.findings import Findings, Tolerance
+from mgsim.audit.flows import Flows
+from mgsim.errors import SolverError
+from mgsim.system.model import Schedule, System
+
+COST_PARTS = (
+    "fuel",
+    "starts",
+    "wind and PV",
+    "curtailment",
+    "shortfall",
+    "wear",
+    "imports",
+    "exports",
+    "demand charge",
+)
+
+
+@dataclass(frozen=True)
+class Audit:
+    findings: Findings
+    flows: Flows
+    stores: storage.Replayed
+    loss_mw: Floats  # (time,)
+    cost: Floats
+    emission: Floats
+    cost_by_part: Floats  # (COST_PARTS,)
+    objective: float
+
+
+def audit(
+    system: System, schedule: Schedule, flows: Flows, tolerance: Tolerance, promised_mw: Floats | None = None
+) -> Audit:
+    """`promised_mw` (time, source) is the day-ahead schedule against which a drawn day is settled."""
+    given = (schedule.p_mw, schedule.q_mvar, schedule.slot_mw, schedule.tie_mw, schedule.unserved_mw)
+    if not all(np.isfinite(values).all() for values in given):  # a NaN would pass every comparison
+        raise SolverError("The schedule has values that are not numbers, so it can't be audited.")
+    findings, replayed = Findings(system), storage.replay_stores(system, schedule)
+
+    def why(step: int, _: int = 0) -> str:
+        return at_their_limits(system, schedule, flows.vm_pu, findings, step)
+
+    def why_short(steps: Ints) -> str:
+        return f"in {system.time.label(int(steps[0]))}, when it could have charged more, {why(int(steps[0]))}"
+
+    unserved_mw = np.abs(schedule.unserved_mw)
+    findings.check(
+        "unserved load",
+        ["the load"],
+        unserved_mw,
+        tolerance.one_mw,
+        "lacks {amount} of its {limit}",
+        system.load_mw,
+        reason=why,
+    )
+    units.check_outputs(system, schedule, findings, tolerance)
+    units.check_sums(system, schedule, findings, tolerance)
+    storage.check_stores(system, schedule, replayed, findings, tolerance, why_short)
+    _check_grid(system, schedule, flows, findings, tolerance)
+    _check_network(system, flows, findings, tolerance)
+    starts = units.check_commitment(system, schedule, findings)
+
+    parts = _costs(system, schedule, starts, promised_mw)
+    burnt = units.hourly(system.sources.emission, schedule).sum(axis=1)
+    emission = (burnt + system.tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
+    cap = system.limits.emission_max
+    allowed = tolerance.pu / 10 * abs(cap) + 1e-9
+    findings.check(
+        "emission cap",
+        ["the emission"],
+        emission.sum(keepdims=True) - cap,
+        allowed,
+        "is {amount} above its {limit}",
+        cap,
+        [-1],
+    )
+    return Audit(
+        findings=findings,
+        flows=flows,
+        stores=replayed,
+        loss_mw=flows.supplied.real + system.injection(schedule).real.sum(axis=1),
+        cost=parts.sum(axis=0),
+        emission=emission,
+        cost_by_part=parts.sum(axis=1),
+        objective=float(system.cost_weight * parts.sum() + system.emission_weight * emission.sum()),
+    )
+
+
+def _check_grid(
+    system: System, schedule: Schedule, flows: Flows, findings: Findings, tolerance: Tolerance
+) -> None:
+    tie, tie_mw = system.tie, schedule.tie_mw
+    for kind, flow_mw, limit in (
+        ("import limit", tie_mw, tie.import_max_mw),
+        ("export limit", -tie_mw, tie.export_max_mw),
+    ):
+        findings.check(
+            kind, ["the grid"], flow_mw - limit, tolerance.sum_mw, "is {amount} above its {limit}", limit
+        )
+    lack_mw = flows.supplied.real - tie_mw
+    findings.check(
+        "power balance", ["supply"], lack_mw, tolerance.sum_mw, "is {amount} short of the load and the losses"
+    )
+    findings.check(
+        "power balance",
+        ["supply"],
+        -lack_mw,
+        tolerance.sum_mw,
+        "is {amount} more than the load and the losses",
+    )
+
+
+def _check_network(system: System, flows: Flows, findings: Findings, tolerance: Tolerance) -> None:
+    if net := system.network:
+        findings.check(
+            "no power flow", ["the network"], np.isnan(flows.supplied) * 1.0, 0, "can't carry this power"
+        )
+        buses, branches = (
+            [f"bus {bus}" for bus in net.bus_ids],
+            [f"branch {name}" for name in net.branch_names],
+        )
+        low, high = system.v_min_pu, system.v_max_pu
+        findings.check(
+            "voltage", buses, low - flows.vm_pu, tolerance.pu, "is {amount} below the limit of {limit}", low
+        )
+        findings.check(
+            "voltage", buses, flows.vm_pu - high, tolerance.pu, "is {amount} above the limit of {limit}", high
+        )
+        excess = flows.loading_percent - 100
+        findings.check(
+            "line loading",
+            branches,
+            excess,
+            100 * tolerance.pu,
+            "carries {amount} more current than its rating",
+        )
+
+
+def _costs(system: System, schedule: Schedule, starts: Floats, promised_mw: Floats | None) -> Floats:
+    """(COST_PARTS, time). Wind and PV are settled as in Abou El-Ela et al. 2022, eq. 23 and 24."""
+    sources, stores, tie, h = system.sources, system.stores, system.tie, system.time.step_h
+    running = units.hourly(sources.cost, schedule) * h
+    missing_mw = np.maximum((sources.p_max_mw if promised_mw is None else promised_mw) - sources.p_max_mw, 0)
+    worn = stores.wear_cost[stores.slot_store] * np.maximum(schedule.slot_mw, 0) * h
+    bought_mw, peak_charge = np.maximum(schedule.tie_mw, 0), np.zeros(system.time.steps)
+    peak_charge[bought_mw.argmax()] = tie.demand_charge * max(bought_mw.max() - tie.peak_paid_mw, 0)
+    return np.array(
+        [
+            running @ sources.is_generator,
+            starts.sum(axis=1),
+            running @ ~sources.is_generator,
+            (sources.p_max_mw - schedule.p_mw) @ sources.curtail_cost * h,
+            missing_mw @ sources.shortfall_cost * h,
+            system.storage_mw(worn).sum(axis=1),
+            tie.import_price * bought_mw * h,
+            tie.export_price * np.minimum(schedule.tie_mw, 0) * h,
+            peak_charge,
+        ]
+    )

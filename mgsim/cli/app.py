@@ -1,0 +1,55 @@
+"""Gathers the commands, and turns errors into messages and exit statuses."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from mgsim.cli import check, init, listing, run
+from mgsim.cli.terminal import complain, say
+from mgsim.errors import InputError, MgsimError, OutputError
+from mgsim.version import __version__
+
+COMMANDS = {
+    "run": run.command,
+    "list": listing.command,
+    "init": init.command,
+    "check": check.command,
+}
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for name, command in COMMANDS.items():
+    app.command(name)(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"mgsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Day-ahead microgrid scheduling. Every schedule is audited and says how far from optimal it can be.
+
+    Exit status: 0 done; 2 bad input, with nothing written; 3 the schedule is not feasible.
+    """
+
+
+def run_app() -> None:
+    # The matrices are small: threads only cost time, and compete with the workers.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="mgsim")
+    except MgsimError as error:
+        complain(*map(str, error.args))
+        sys.exit(2 if isinstance(error, InputError | OutputError) else 1)
+    except MemoryError:
+        complain("The machine ran out of memory. Use fewer steps, assets or drawn days.")
+        sys.exit(1)

@@ -1,0 +1,83 @@
+"""Dispatches one step: the plan's point, then the search, then a local refinement."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.dispatch.problem import StepProblem
+from mgsim.dispatch.refine import refine
+from mgsim.optimizers.task import Algorithm, Task
+
+
+class Author(IntEnum):
+    """What gave a step's answer."""
+
+    PLAN = 0
+    SEARCH = 1
+    REFINEMENT = 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    algorithm: Algorithm | None
+    population: int
+    evaluations: int  # in each step
+    refine: bool
+    look_ahead: bool
+
+
+@dataclass(frozen=True)
+class Decision:
+    p_mw: Floats
+    q_mvar: Floats
+    tie_mw: float  # NaN if the flow has no solution
+    imbalance_mw: float
+    broken: bool
+    author: Author
+    improvements: list[tuple[int, float]]  # the search's evaluations so far, and its best score
+
+
+def dispatch(
+    problem: StepProblem,
+    planned: Floats,
+    proposal: Floats | None,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Decision:
+    """`planned` is the plan's point and `proposal` another for the refinement to try, both as candidates."""
+    problem.warm_up(planned)
+    searching = settings.algorithm is not None and bool(np.any(problem.lower < problem.upper))
+    best, author, score = planned.copy(), Author.PLAN, np.inf
+    if settings.refine or not searching:
+        score = problem.score(best[None])[0]
+    improvements = [] if searching else [(1, float(score))]
+
+    def take(task: Task, by: Author) -> None:
+        nonlocal best, author, score
+        if task.best_score + 1e-9 * abs(task.best_score) < score:
+            best, author, score = task.best_x, by, task.best_score
+
+    if settings.algorithm and searching:
+        start = best if settings.refine else None
+        task = Task(
+            problem.score, problem.lower, problem.upper, settings.population, settings.evaluations, start
+        )
+        settings.algorithm(task, rng)
+        improvements = task.improvements
+        take(task, Author.SEARCH)
+    if settings.refine and searching:
+        task = Task(problem.score, problem.lower, problem.upper, 1, 2**62)
+        task.best_x, task.best_score = best, score
+        if proposal is not None:
+            task.evaluate(proposal[None])
+        refine(problem, task, rng)
+        take(task, Author.REFINEMENT)
+    x = best[None].copy()
+    outcome = problem.outcome(x)
+    p_mw, q_mvar = problem.outputs(x)
+    broken = bool(outcome.violation[0] > 0)
+    return Decision(
+        p_mw[0], q_mvar[0], outcome.tie_mw[0], outcome.imbalance_mw[0], broken, author, improvements
+    )

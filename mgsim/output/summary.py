@@ -1,0 +1,161 @@
+"""A run in a few lines of plain words, for the terminal and the report."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+_SHOWN_OF_A_KIND = 3
+_SUPPLIERS = {
+    "generator": "generators",
+    "wind": "wind",
+    "pv": "PV",
+    "existing": "existing generation",
+    "grid": "imports",
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """Small systems show kW."""
+
+    prefix: str
+    factor: float
+
+    @classmethod
+    def of(cls, result: xr.DataTree | xr.Dataset) -> "Units":
+        return cls.for_size(max(float(abs(result[name]).max()) for name in ("load_mw", "p_mw")))
+
+    @classmethod
+    def for_size(cls, mw: float) -> "Units":
+        return cls("k", 1e3) if mw < 10 else cls("M", 1.0)
+
+    def power(self, mw: float) -> str:
+        return f"{number(mw * self.factor)} {self.prefix}W"
+
+    def energy(self, mwh: float) -> str:
+        return f"{number(mwh * self.factor)} {self.prefix}Wh"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """With at least this many significant digits, thousands marks and no exponent."""
+    if not math.isfinite(value):
+        return "unknown"
+    if abs(value) < 1e-7:
+        return "0"
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def money(value: float, currency: str) -> str:
+    return f"{number(value) if abs(value) < 1 else f'{value:,.2f}'} {currency}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2)} %"
+
+
+def clock(result: xr.DataTree | xr.Dataset, step: int) -> str:
+    """The local time at which a step starts."""
+    start, long = result["time"].to_numpy()[step], result.sizes["time"] * result.attrs["step_minutes"] > 1500
+    if isinstance(start, np.datetime64):
+        local = pd.Timestamp(start, tz="UTC").tz_convert(result.attrs["timezone"])
+        return str(local.strftime("%Y-%m-%d %H:%M" if long else "%H:%M"))
+    minutes = round(float(start) * 60)
+    return f"{f'day {minutes // 1440 + 1}, ' if long else ''}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+
+
+def summary(result: xr.DataTree) -> list[tuple[str, str]]:
+    """Labels, each with its line."""
+    day, units = result.to_dataset(), Units.of(result)
+    currency = day.attrs["currency"]
+    lines = [("Cost", money(float(day.total_cost), currency))]
+    if day.total_emission:
+        lines.append(("Emission", f"{number(float(day.total_emission), 6)} {day.attrs['emission_unit']}"))
+    if not math.isclose(day.objective, day.total_cost):
+        price = f"{number(float(day.emission_price), 5)} {currency}/{day.attrs['emission_unit']}"
+        lines.append(("Objective", f"{number(float(day.objective), 7)}, with emission at {price}"))
+    lines += _energy(day, units)
+    if "vehicles" in result.children:
+        lines.append(("Vehicles", _vehicles(result, units)))
+    if "vm_pu" in day and day.vm_pu.notnull().any():
+        step, bus = np.unravel_index(np.nanargmin(day.vm_pu.to_numpy()), day.vm_pu.shape)
+        where = f"at bus {day.bus.to_numpy()[bus]}, {clock(day, int(step))}"
+        lines.append(
+            (
+                "Voltage",
+                f"lowest {float(day.vm_pu.min()):.4f} pu {where}; highest {float(day.vm_pu.max()):.4f} pu",
+            )
+        )
+    if "gap" in day:
+        lines.append(("Gap", gap(day)))
+    lines.append(("Audit", verdict(day)))
+    return lines
+
+
+def gap(day: xr.Dataset) -> str:
+    if not day.feasible:
+        return "none, since the schedule is not feasible"
+    if math.isnan(day.gap):
+        return "unknown: no lower bound was proven"
+    size = "0.0001 %" if day.gap < 1e-6 else percent(float(day.gap))
+    return f"at most {size} above the optimum (lower bound {number(float(day.lower_bound), 7)})"
+
+
+def verdict(day: xr.Dataset) -> str:
+    if day.feasible:
+        return "passed: every limit is met" + (", in a pandapower replay" if "vm_pu" in day else "")
+    return "FAILED: " + ", ".join(day.check.to_numpy()[day.violation.to_numpy() > 0])
+
+
+def problems(result: xr.DataTree, of_a_kind: int | None = _SHOWN_OF_A_KIND) -> list[str]:
+    """The largest violations of each kind, in words."""
+    if "violations" not in result.children:
+        return []
+    kinds, messages = (result["violations"][name].to_numpy() for name in ("check_name", "message"))
+    lines = []
+    for kind in dict.fromkeys(kinds):
+        own = messages[kinds == kind].tolist()
+        lines += own[:of_a_kind]
+        if of_a_kind and len(own) > of_a_kind:
+            lines.append(f"The result lists {len(own) - of_a_kind} more of the kind '{kind}', none larger.")
+    return lines
+
+
+def _energy(day: xr.Dataset, units: Units) -> list[tuple[str, str]]:
+    step_h, kinds = day.attrs["step_minutes"] / 60, day.kind.to_numpy()
+    fed, drawn = (np.maximum(sign * day.p_mw.to_numpy(), 0).sum(axis=0) * step_h for sign in (1, -1))
+    load = f"{units.energy(float(day.load_mw.sum()) * step_h)}, peak {units.power(float(day.load_mw.max()))}"
+    if abs(loss_mwh := float(day.loss_mw.sum()) * step_h) > 1e-6:
+        load += f"; losses {units.energy(loss_mwh)}"
+    supply = {words: fed[kinds == kind].sum() for kind, words in _SUPPLIERS.items()}
+    total = sum(supply.values())
+    mix = [f"{words} {percent(mwh / total)}" for words, mwh in supply.items() if mwh > 1e-6 * total]
+    lines = [("Load", load), ("Supply", f"{units.energy(total)}: {', '.join(mix)}" if mix else "none")]
+    if "grid" in kinds:
+        sold = drawn[kinds == "grid"].sum()
+        peak = f"peak import {units.power(max(float(day.p_mw.sel(asset='grid').max()), 0))}"
+        lines.append(("Grid", peak + (f"; {units.energy(sold)} exported" if sold > 1e-6 * total else "")))
+    if (curtailed := float((day.available_mw - day.p_mw).sum()) * step_h) > 1e-5 * total:
+        share = curtailed / (float(day.available_mw.sum()) * step_h)
+        lines.append(
+            ("Curtailed", f"{units.energy(curtailed)}, {percent(share)} of the wind and PV on offer")
+        )
+    if "battery" in kinds:
+        moved = (units.energy(mwh[kinds == "battery"].sum()) for mwh in (drawn, fed))
+        lines.append(("Batteries", "{} charged, {} delivered".format(*moved)))
+    return lines
+
+
+def _vehicles(result: xr.DataTree, units: Units) -> str:
+    cohorts, step_h = result["vehicles"], result.attrs["step_minutes"] / 60
+    power = cohorts["p_mw"] * cohorts["vehicles"]
+    drawn, given = (float((sign * power).clip(0).sum()) * step_h for sign in (-1, 1))
+    stays = float(cohorts["vehicles"].sum())
+    line = f"{number(stays)} {'stay' if stays == 1 else 'stays'}: {units.energy(drawn)} drawn"
+    if given > 1e-6 * drawn:
+        line += f", {units.energy(given)} given back"
+    short = float(result["ev_shortfall_mwh"])
+    return line + (f"; {units.energy(short)} SHORT" if short else "; all leave charged")

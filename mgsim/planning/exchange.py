@@ -1,0 +1,156 @@
+"""Stores and the grid in a day's model. Each moves power one way or the other, never both at once."""
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.planning.frame import Frame, Rank
+
+
+class Either:
+    """Pairs of variables of which one must be 0.
+
+    `gain` is what the objective, or the balance, could get from a unit of both at once, as a share of the
+    system's size. `balance` weighs `second` against `first` to tell which way a pair really goes.
+    """
+
+    def __init__(self, frame: Frame, first: Ints, second: Ints, gain: Floats, balance: Floats) -> None:
+        program = self._program = frame.program
+        both = (program.high[first] > 0) & (program.high[second] > 0) & (gain > 0)
+        self._first, self._second, self._gain, self._balance = (
+            first[both],
+            second[both],
+            gain[both],
+            balance[both],
+        )
+        self._switched = np.zeros(both.sum(), bool)
+
+    def broken(self, x: Floats) -> Bools:
+        return np.minimum(x[self._first], x[self._second]) * self._gain > 2e-8
+
+    def choose(self, x: Floats, high: Floats, where: Bools | bool) -> None:
+        """Close the way that this point uses less."""
+        first = x[self._first] >= x[self._second] * self._balance
+        high[self._second[where & first]] = high[self._first[where & ~first]] = 0
+
+    def tighten(self, x: Floats) -> bool:
+        """Give a binary to each pair that this point breaks."""
+        new = self.broken(x) & ~self._switched
+        self._switched |= new
+        program, first, second = self._program, self._first[new], self._second[new]
+        way = program.variables(np.zeros(len(first)), 1.0, integer=True)
+        program.rows(-np.inf, 0, (1, first), (-program.high[first], way))
+        program.rows(-np.inf, program.high[second], (1, second), (program.high[second], way))
+        return bool(new.any())
+
+
+class Storage:
+    """Variables (slot,) for one battery or vehicle, and `power` (time, asset) for all of them."""
+
+    def __init__(self, frame: Frame) -> None:
+        program, system, h = frame.program, frame.system, frame.step_h
+        stores = self._stores = system.stores
+        self._step_h, store = h, stores.slot_store
+        size_mw = np.maximum.reduceat(stores.charge_mw, stores.first_slot) if len(stores) else np.zeros(0)
+        size_mw = np.minimum(size_mw, np.maximum(stores.max_mwh / h, 1e-3 * size_mw))
+        size_mwh, count = np.minimum(stores.max_mwh, 24 * size_mw), stores.count[store]
+        forced = stores.charge_mw * (stores.fixed[store] & (not frame.elastic))
+        self.charge = program.variables(forced, stores.charge_mw, size_mw[store])
+        self.discharge = program.variables(0.0, stores.discharge_mw, size_mw[store])
+
+        # Without supply, self-discharge can take a battery below its floor.
+        leaks = (stores.retention < 1)[store] & frame.elastic
+        self.energy = program.variables(
+            np.where(leaks, 0, stores.min_mwh[store]), stores.max_mwh[store], size_mwh[store]
+        )
+        weight = np.maximum(stores.count, 1e-6) / (system.typical_mw * h)
+        below = frame.slack(
+            Rank.BALANCE, stores.min_mwh[store][leaks], size_mwh[store][leaks], 1e-3 * weight[store][leaks]
+        )
+        program.rows(stores.min_mwh[store][leaks], np.inf, (1, self.energy[leaks]), (1, below))
+
+        given, last = np.nan_to_num(stores.start_mwh), self.energy[stores.last_slot]
+        self.start = np.where(
+            stores.carried_from >= 0, last[stores.carried_from], program.variables(given, given, size_mwh)
+        )
+        self._before = np.roll(self.energy, 1)
+        self._before[stores.first_slot] = self.start
+        into, out = stores.charge_efficiency[store], stores.discharge_efficiency[store]
+        kept = (-stores.retention[store], self._before)
+        program.rows(0, 0, (1, self.energy), kept, (-h * into, self.charge), (h / out, self.discharge))
+        for rank, chosen in ((Rank.VEHICLES, stores.stay >= 0), (Rank.LIMITS, stores.stay < 0)):
+            chosen = chosen & np.isfinite(stores.end_min_mwh)
+            short = frame.slack(rank, stores.max_mwh[chosen], size_mwh[chosen], weight[chosen])
+            program.rows(
+                stores.end_min_mwh[chosen], stores.end_max_mwh[chosen], (1, last[chosen]), (1, short)
+            )
+
+        self.most_drawn_mw, self.most_given_mw = map(
+            system.storage_mw, (stores.charge_mw, stores.discharge_mw)
+        )
+        self.power = program.variables(np.full(self.most_drawn_mw.shape, -np.inf), np.inf, system.typical_mw)
+        rows = program.rows(0, 0, (-1, self.power))
+        program.add(
+            rows[stores.slot_step, stores.asset[store]], (count, self.discharge), (-count, self.charge)
+        )
+        frame.costs.append((system.cost_weight * h * stores.wear_cost[store] * count, self.discharge))
+        frame.nudges.append((frame.nudge_price * count, self.discharge))
+        waste = (1 / out - into) * count / system.typical_mw
+        self.either = Either(frame, self.charge, self.discharge, waste, 1 / (into * out))
+
+    def slot_mw(self, x: Floats) -> Floats:
+        """The one-way powers that give this point's energies."""
+        stores, store = self._stores, self._stores.slot_store
+        gain_mw = (x[self.energy] - stores.retention[store] * x[self._before]) / self._step_h
+        into, out = stores.charge_efficiency[store], stores.discharge_efficiency[store]
+        return np.clip(
+            np.where(gain_mw > 0, -gain_mw / into, -gain_mw * out), -stores.charge_mw, stores.discharge_mw
+        )
+
+
+class Trade:
+    """Variables (time,). `net` is what reaches the microgrid, slack included."""
+
+    def __init__(self, frame: Frame, generation_mw: Floats, storage: Storage) -> None:
+        program, system, h = frame.program, frame.system, frame.step_h
+        tie, size = system.tie, system.typical_mw
+        drawn = (
+            np.abs(system.demand).sum(axis=1)
+            + storage.most_drawn_mw.sum(axis=1)
+            + np.abs(system.existing).sum()
+        )
+        given = generation_mw + storage.most_given_mw.sum(axis=1) + np.abs(system.existing).sum()
+        given += np.maximum(-system.demand.real, 0).sum(axis=1)
+        # No network that has a solution loses more than all that flows in it.
+        self.most_lost_mw = (drawn + given + size) * (system.network is not None or system.kron is not None)
+        if system.network:
+            shunts = (system.network.y_shunt, system.network.y_from, system.network.y_to)
+            self.most_lost_mw += 4 * sum(np.abs(y.real).sum() for y in shunts)
+        self.bought = program.variables(0.0, np.minimum(tie.import_max_mw, drawn + self.most_lost_mw), size)
+        self.sold = program.variables(0.0, np.minimum(tie.export_max_mw, given + self.most_lost_mw), size)
+
+        fixed_mw = system.storage_mw(system.stores.charge_mw * system.stores.fixed[system.stores.slot_store])
+        overdrawn = frame.power_slack(
+            Rank.LIMITS, fixed_mw.sum(axis=1) * tie.connected * np.isfinite(tie.import_max_mw)
+        )
+        self._surplus, self._deficit = frame.power_slack(Rank.BALANCE), frame.power_slack(Rank.BALANCE)
+        self.net = program.variables(np.full(frame.steps, -np.inf), np.inf, size)
+        imports = (1, self.bought), (1, overdrawn)
+        program.rows(0, 0, (-1, self.net), *imports, (-1, self.sold), (-1, self._surplus), (1, self._deficit))
+
+        import_price, export_price = system.tie_prices()
+        frame.costs += [
+            (h * import_price, self.bought),
+            (h * import_price, overdrawn),
+            (-h * export_price, self.sold),
+        ]
+        frame.emissions += [(h * tie.emission, self.bought), (h * tie.emission, overdrawn)]
+        if tie.demand_charge:
+            peak = program.variables(0.0, np.inf, size)
+            program.rows(-np.inf, tie.peak_paid_mw, *imports, (-1, peak))
+            frame.costs.append((system.cost_weight * tie.demand_charge, peak))
+        gain = np.maximum((export_price - import_price) / system.typical_price, tie.emission < 0)
+        self.either = Either(frame, self.bought, self.sold, gain / size, np.ones(frame.steps))
+
+    def imbalance_mw(self, x: Floats, connected: Bools) -> Floats:
+        """What the balance lacks. A grid that is there takes a surplus, past its limit if need be."""
+        return np.asarray(x[self._deficit] - x[self._surplus] * ~connected)

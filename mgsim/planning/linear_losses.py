@@ -1,0 +1,139 @@
+"""Losses, voltages and currents as the true flow gives them near a schedule.
+
+The convex losses can be larger than the true ones: under negative prices, against an upper voltage limit,
+in a mesh, or with a surplus to lose. A schedule then comes from a few solves of this model.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgsim.arrays import Complexes, Floats, Ints
+from mgsim.planning.frame import Frame, Rank
+from mgsim.planning.relaxed_losses import COLLAPSE_PU, Flows
+from mgsim.system.model import Schedule, System
+
+_NEAR_PU, _NEAR_LOADING = 0.03, 0.6
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The schedule to linearise about, and how hard to hold the answer near it."""
+
+    schedule: Schedule
+    pull: float
+
+
+def true_state(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
+    """The losses (time,), and the sum (time,) of all excesses over network limits. NaN without a flow."""
+    if system.network is None:
+        none = np.zeros(system.time.steps)
+        return (system.kron.loss_mw(schedule.p_mw) if system.kron else none), none
+    loss_mw, vm_pu, loading = _observed(system, system.injection(schedule))
+    outside = np.abs(vm_pu - np.clip(vm_pu, system.v_min_pu, system.v_max_pu))
+    return loss_mw, outside.sum(axis=1) + np.maximum(loading - 1, 0).sum(axis=1)
+
+
+def marginal_losses(system: System, schedule: Schedule) -> Floats:
+    """The rise of the losses with each source's output: (time, source)."""
+    if system.network is None:
+        return system.kron.gradient(schedule.p_mw) if system.kron else np.zeros(schedule.p_mw.shape)
+    nodes, of_source = np.unique(system.connections.node[: len(system.sources)], return_inverse=True)
+    directions = np.broadcast_to(np.eye(system.nodes)[nodes][:, None], (len(nodes), *system.demand.shape))
+    slopes = _differences(system, system.injection(schedule), directions.astype(complex))[0]
+    return np.nan_to_num(slopes[0].T[:, of_source])
+
+
+def linear_losses(frame: Frame, flows: Flows, tangent: Tangent) -> None:
+    program, system, schedule = frame.program, frame.system, tangent.schedule
+    if system.kron:
+        used = system.sources.is_generator
+        change = _changes(frame, schedule.p_mw[:, used], np.abs(np.diag(system.kron.b)[used]), tangent.pull)
+        program.rows(
+            schedule.p_mw[:, used], schedule.p_mw[:, used], (1, flows.units.p[:, used]), (-1, change)
+        )
+        loss_mw, slope = system.kron.loss_mw(schedule.p_mw), system.kron.gradient(schedule.p_mw)[:, used]
+    else:
+        change, loss_mw, slope = _network(frame, flows, tangent)
+    program.add(program.rows(loss_mw, loss_mw, (1, flows.loss))[:, None], (-slope, change))
+
+
+def _changes(frame: Frame, shaped: Floats, curvature: Floats, pull: float) -> Ints:
+    """Variables for the move from the schedule, in MW, which cost as the losses curve."""
+    program, size = frame.program, frame.system.typical_mw
+    change = program.variables(np.full(shaped.shape, -np.inf), np.inf, size)
+    square = program.variables(np.zeros(shaped.shape), np.inf, size**2)
+    if pull:
+        program.product(square, program.one, change[..., None])
+        frame.pulls.append((pull * np.maximum(curvature, 1e-4 / size) / size, square))
+    return change
+
+
+def _network(frame: Frame, flows: Flows, tangent: Tangent) -> tuple[Ints, Floats, Floats]:
+    program, system, links = frame.program, frame.system, frame.system.connections
+    schedule, sources = tangent.schedule, len(system.sources)
+    # The moves: active power at each node with an asset, reactive power likewise, and shedding.
+    p_nodes, p_move = np.unique(links.node, return_inverse=True)
+    able = np.flatnonzero(system.sources.q_per_p > 0)
+    q_nodes, q_move = np.unique(links.node[:sources][able], return_inverse=True)
+    sheddable_mw = system.sheddable.real.sum(axis=1)
+    directions = np.zeros((len(p_nodes) + len(q_nodes) + 1, *system.demand.shape), complex)
+    directions[np.arange(len(p_nodes)), :, p_nodes] = 1
+    directions[len(p_nodes) + np.arange(len(q_nodes)), :, q_nodes] = 1j
+    directions[-1] = system.sheddable / np.maximum(sheddable_mw, 1e-300)[:, None]
+
+    at = np.zeros((frame.steps, len(directions)))
+    powers = np.hstack([schedule.p_mw, system.storage_mw(schedule.slot_mw)])
+    np.add.at(at.T, p_move, (powers[:, links.asset] * links.share).T)
+    np.add.at(at.T, len(p_nodes) + q_move, schedule.q_mvar[:, able].T)
+    at[:, -1] = schedule.unserved_mw
+    injection = system.injection(schedule)
+    for _ in range(30):  # without a flow at the schedule, look from a point nearer to an idle network
+        slopes, curvature, (loss_mw, vm_pu, loading) = _differences(system, injection, directions)
+        lost = np.isnan(slopes[0]).any(axis=0)
+        if not lost.any():
+            break
+        retreat = 0.2 * lost[:, None] * (np.eye(len(directions))[-1] * sheddable_mw[:, None] - at)
+        at, injection = at + retreat, injection + np.einsum("tk,ktn->tn", retreat, directions)
+
+    change = _changes(frame, at, np.nan_to_num(np.abs(curvature.T)) / 2, tangent.pull)
+    rows = program.rows(at, at, (-1, change))
+    program.add(rows[:, p_move], (links.share, np.hstack([flows.units.p, flows.storage])[:, links.asset]))
+    program.add(rows[:, len(p_nodes) + q_move], (1, flows.units.q[:, able]))
+    program.add(rows[:, -1], (sheddable_mw, flows.shed))
+    for value, slope, limit, near, soft in (
+        (vm_pu, slopes[1], system.v_max_pu, _NEAR_PU, True),
+        (-vm_pu, -slopes[1], -system.v_min_pu, _NEAR_PU, True),
+        (loading, slopes[2], 1.0, 1 - _NEAR_LOADING, True),
+        (-vm_pu, -slopes[1], -COLLAPSE_PU, 0.3, False),
+    ):
+        step, place = np.nonzero(value > limit - near)
+        excess = frame.slack(Rank.LIMITS, np.full(len(step), np.inf if soft else 0), 0.1, 1.0)
+        limited = program.rows(-np.inf, limit - value[step, place], (-1, excess))
+        program.add(limited[:, None], (np.nan_to_num(slope[:, step, place].T), change[step]))
+    return change, np.nan_to_num(loss_mw), np.nan_to_num(slopes[0].T)
+
+
+def _observed(system: System, injection: Complexes) -> tuple[Floats, Floats, Floats]:
+    """For injections (case, node): the losses, the voltages that can move, and the rated edges' loading."""
+    net = system.network
+    assert net is not None
+    flow = net.flow.solve(injection)
+    watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], np.r_[net.slack_nodes, net.held_nodes])
+    rated = np.isfinite(np.minimum(net.i_max_from, net.i_max_to))
+    loading = flow.edge_loading[:, rated] if rated.any() else np.zeros((len(injection), 0))
+    return flow.slack.real + injection.real.sum(axis=1), flow.vm_pu[:, watched], loading
+
+
+def _differences(
+    system: System, injection: Complexes, directions: Complexes
+) -> tuple[list[Floats], Floats, tuple[Floats, Floats, Floats]]:
+    """Along directions (move, time, node): the slopes of what is observed, and the losses' curvature."""
+    step = 1e-3 * system.typical_mw
+    here = _observed(system, injection)
+    up, down = (
+        _observed(system, (injection + s * directions).reshape(-1, system.nodes)) for s in (step, -step)
+    )
+    shapes = [(len(directions), *value.shape) for value in here]
+    slopes = [(a - b).reshape(shape) / (2 * step) for a, b, shape in zip(up, down, shapes)]
+    return slopes, ((up[0] + down[0]).reshape(shapes[0]) - 2 * here[0]) / step**2, here

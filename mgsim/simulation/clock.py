@@ -1,0 +1,50 @@
+"""The SimPy clock, which counts steps. Its processes tell the operator of the day as it happens."""
+
+from collections.abc import Generator
+from typing import TypeAlias
+
+import numpy as np
+import simpy
+
+from mgsim.progress import Progress, silent
+from mgsim.simulation.operator import Operator
+from mgsim.system.draws import Day
+
+Process: TypeAlias = Generator[simpy.Event, None, None]
+
+# The operator acts after all that happens at a step's start.
+_MOMENT = 0.5
+
+
+def live_through(day: Day, operator: Operator, progress: Progress = silent) -> None:
+    """Outages are announced, and a driver says on arrival when the vehicle leaves, so the plan has both."""
+    clock = simpy.Environment()
+    clock.process(_weather_and_load(clock, day, operator))
+    clock.process(_vehicles(clock, day, operator))
+    clock.run(clock.process(_dispatch(clock, operator, progress)))
+
+
+def _weather_and_load(clock: simpy.Environment, day: Day, operator: Operator) -> Process:
+    known = operator.known
+    for step, (offered_mw, factor) in enumerate(zip(day.offered_mw, day.load_factor)):
+        operator.surprised |= factor != 1 or not np.array_equal(offered_mw, known.offered_mw[step])
+        known.offered_mw[step], known.load_factor[step] = offered_mw, factor
+        yield clock.timeout(1)
+
+
+def _vehicles(clock: simpy.Environment, day: Day, operator: Operator) -> Process:
+    stores, known = operator.system.stores, operator.known
+    plugged_at = stores.slot_step[stores.first_slot]
+    for step in np.unique(plugged_at).tolist():
+        yield clock.timeout(step - clock.now)
+        arriving = plugged_at == step
+        operator.surprised |= not np.array_equal(day.count[arriving], known.count[arriving])
+        known.count[arriving] = day.count[arriving]
+
+
+def _dispatch(clock: simpy.Environment, operator: Operator, progress: Progress) -> Process:
+    yield clock.timeout(_MOMENT)
+    for step in range(operator.system.time.steps):
+        operator.run_step(step)
+        progress("Dispatching", step + 1, operator.system.time.steps)
+        yield clock.timeout(1)

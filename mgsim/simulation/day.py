@@ -1,0 +1,113 @@
+"""One day, from a scenario to an audited schedule: a day ahead, or drawn."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats
+from mgsim.audit import flows
+from mgsim.audit.audit import Audit, audit
+from mgsim.audit.findings import Tolerance
+from mgsim.dispatch.dispatcher import Decision, Settings
+from mgsim.errors import Problems
+from mgsim.optimizers import registry
+from mgsim.optimizers.task import Algorithm
+from mgsim.planning import planner
+from mgsim.progress import Progress, silent
+from mgsim.scenario.core import Draft, Scenario, spec_of
+from mgsim.simulation.clock import live_through
+from mgsim.simulation.operator import Course, Operator
+from mgsim.simulation.state import flat_out
+from mgsim.system.draws import Day, drawn_day, expected_day, on_day, search_stream
+from mgsim.system.lower import lower
+from mgsim.system.model import Schedule, System
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a run needs, with no file. It can be sent to a worker."""
+
+    system: System
+    settings: Settings
+    seed: int
+    time_limit_s: float
+    resolved: dict[str, Any] = field(repr=False)  # the scenario as plain data
+
+    @property
+    def controlled(self) -> System:
+        """The system as the planner and the dispatcher may use it."""
+        return self.system if self.settings.algorithm else flat_out(self.system)
+
+
+@dataclass(frozen=True)
+class Plan:
+    course: Course
+    bound: float  # NaN if unproven
+
+
+@dataclass(frozen=True)
+class Lived:
+    system: System  # with the day's own weather, load and vehicles
+    schedule: Schedule
+    audit: Audit
+    decisions: list[Decision]
+    replanned: Bools
+
+
+def prepare(scenario: Scenario, solver: Algorithm | None = None) -> Job:
+    """`solver` is a user's own algorithm, in place of the scenario's."""
+    spec, origin = spec_of(scenario), Draft.of(scenario).origin
+    asked, problems = spec.dispatch, Problems(origin)
+    with problems.at("dispatch.solver"):
+        algorithm = None if asked.solver == "none" and not solver else registry.find(solver or asked.solver)
+    problems.raise_any()
+    population = asked.population or (16 if asked.refine else 50)
+    iterations = asked.iterations or (12 if asked.refine else 400)
+    settings = Settings(algorithm, population, population * iterations, asked.refine, asked.look_ahead)
+    return Job(lower(spec, origin), settings, spec.header.seed, asked.time_limit_s, scenario.to_dict())
+
+
+def make_plan(job: Job) -> Plan:
+    deadline, rng = time.monotonic() + job.time_limit_s, np.random.default_rng(job.seed)
+    # The bare algorithm takes only the stores, the commitment and reachable ramps from the plan.
+    answer = planner.plan(
+        job.system, rng, deadline, thorough=job.settings.refine and bool(job.settings.algorithm)
+    )
+    bound = answer.bound if math.isfinite(answer.bound) else math.nan
+    system = job.controlled
+    if system is not job.system:
+        answer = planner.plan(system, rng, deadline, thorough=False)
+    return Plan(Course(system, answer), bound)
+
+
+def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = True) -> Lived:
+    """The schedule on expected weather. Without `replay` it is audited like a drawn day, which is quicker."""
+    operator = Operator(job.controlled, plan.course, job.settings, search_stream(job.seed, None))
+    live_through(expected_day(job.system), operator, progress)
+    return _audited(job.system, operator, job.resolved.get("network") if replay else None, None)
+
+
+def drawn(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | None = None) -> Lived:
+    """Day number `sample`, or the `day` given, settled against the day-ahead outputs `promised_mw`."""
+    day = day or drawn_day(job.system, job.seed, sample)
+    operator = Operator(job.controlled, plan.course, job.settings, search_stream(job.seed, sample))
+    live_through(day, operator)
+    return _audited(on_day(job.system, day), operator, None, promised_mw)
+
+
+def _audited(
+    system: System, operator: Operator, network: dict[str, Any] | None, promised_mw: Floats | None
+) -> Lived:
+    schedule = operator.schedule
+    if system.network is None:
+        found = flows.without_network(system, schedule)
+    elif network:
+        found = flows.by_pandapower(system, schedule, network)
+    else:
+        voltage = system.network.flow.solve(system.injection(schedule)).voltage
+        found = flows.by_residual(system, schedule, voltage, system.tolerance_mw)
+    checked = audit(system, schedule, found, Tolerance.strict(system), promised_mw)
+    return Lived(system, schedule, checked, operator.decisions, operator.replanned)

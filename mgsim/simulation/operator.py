@@ -1,0 +1,217 @@
+"""The operator: follows the plan step by step, and plans again when the day departs from it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.dispatch.dispatcher import Decision, Settings, dispatch
+from mgsim.dispatch.problem import StepProblem, Surroundings
+from mgsim.planning.day_model import Answer
+from mgsim.planning.frame import Rank
+from mgsim.planning.knapsack import best_step
+from mgsim.planning.linear_losses import true_state
+from mgsim.planning.planner import replan
+from mgsim.planning.shapes import is_rough
+from mgsim.simulation.state import State, rest_of
+from mgsim.system.draws import Day, expected_day, on_day
+from mgsim.system.model import TIE_BREAK, System
+from mgsim.system.sources import LINEAR, curve_values
+from mgsim.system.step import PEAK_MW, TIE_LOW, Step
+
+
+class Course:
+    """A plan, with what the operator needs of it in arrays (time,) from the step at which it was made."""
+
+    def __init__(self, system: System, answer: Answer, made_at: int = 0) -> None:
+        schedule, tie = answer.schedule, system.tie
+        self.answer, self.made_at = answer, made_at
+        self.peak_mw = float(schedule.tie_mw.max())
+        self.offered_mw = system.sources.p_max_mw.copy()
+        self.excess = np.zeros(system.time.steps)
+        if answer.slack[Rank.LIMITS] > 0:
+            self.excess = np.nan_to_num(true_state(system, schedule)[1])
+        burnt = (curve_values(system.sources.emission, schedule.p_mw) * schedule.on).sum(axis=1)
+        self.emission = (burnt + tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
+        self.later_emission = self.emission[::-1].cumsum()[::-1] - self.emission
+        stores = system.stores
+        could_charge = (schedule.slot_mw > -stores.charge_mw * (1 - 1e-6)) & (
+            stores.stay[stores.slot_store] >= 0
+        )
+        waiting = np.bincount(stores.slot_step, could_charge, system.time.steps) > 0
+        # Steps in which better weather should be used to take back what the plan gave up.
+        self.sacrifices = (schedule.unserved_mw > 0) | (np.abs(answer.imbalance_mw) > system.tolerance_mw)
+        self.sacrifices |= waiting & (answer.slack[Rank.VEHICLES] > 1e-7)
+
+
+class Operator:
+    """It sees only `known`: the expected day, into which the clock's processes write what has happened."""
+
+    def __init__(self, system: System, course: Course, settings: Settings, rng: np.random.Generator) -> None:
+        # The plan's schedule is overwritten, step by step, with what is done.
+        self.schedule = course.answer.schedule.copy()
+        self.system = replace(system, stores=system.stores.unwrapped(self.schedule.start_mwh))
+        self.known: Day = expected_day(system)
+        self.surprised = False
+        self.decisions: list[Decision] = []
+        self.replanned = np.zeros(system.time.steps, bool)
+        self._base, self._course, self._settings, self._rng = system, course, settings, rng
+        self._state = State.first(self.system)
+        self._curves = system.objective_curves()
+        self._curves[LINEAR] -= TIE_BREAK * system.typical_price * ~system.sources.is_generator
+        self._prices = system.tie_prices()
+        self._rough = bool(is_rough(self._curves).any() or system.sources.zones_mw.size)
+
+    def run_step(self, t: int) -> None:
+        stale = self.surprised or not self._settings.look_ahead
+        if stale and (self._course.sacrifices[t - self._course.made_at] or self._cannot_stop(t)):
+            self._replan(t)
+            stale = False
+        problem, decision = self._dispatch(t, stale)
+        if stale and self._worth_a_new_plan(t, problem, decision):
+            self._replan(t)
+            problem, decision = self._dispatch(t, stale=False)
+        self._carry_out(t, decision)
+
+    @cached_property
+    def _slots_by_step(self) -> list[Ints]:
+        stores = self.system.stores
+        counts = np.bincount(stores.slot_step, minlength=self.system.time.steps)
+        return np.split(np.argsort(stores.slot_step, kind="stable"), counts.cumsum()[:-1])
+
+    def _cannot_stop(self, t: int) -> bool:
+        on, state = self.schedule.on[t], self._state
+        fall_mw = self.system.sources.ramp_limits_mw(state.on, on)[1]
+        return bool(np.any(~on & (state.p_mw > fall_mw + self._base.tolerance_mw / 5)))
+
+    def _window(self, t: int) -> tuple[Floats, Floats]:
+        """Within one ramp of the last output and, as far as that allows, of the plan's next."""
+        sources, state, on = self.system.sources, self._state, self.schedule.on[t]
+        high = self.known.offered_mw[t] * on
+        if sources.flat_out:
+            return high, high
+        rise, fall = sources.ramp_limits_mw(state.on, on)
+        low, high = np.fmax(sources.p_min_mw, state.p_mw - fall) * on, np.fmin(high, state.p_mw + rise)
+        low, high = sources.outside_zones(np.minimum(low, high), high)
+        if self._settings.look_ahead and t + 1 < self.system.time.steps:
+            rise, fall = sources.ramp_limits_mw(on, self.schedule.on[t + 1])
+            # Rounding must not shut out the plan's own point.
+            here, after = self.schedule.p_mw[t], self.schedule.p_mw[t + 1]
+            near = sources.outside_zones(np.minimum(after - rise, here), np.maximum(after + fall, here))
+            low, high = (np.minimum(np.maximum(limit, low), high) for limit in near)
+        return low * on, np.maximum(low, high) * on
+
+    def _dispatch(self, t: int, stale: bool) -> tuple[StepProblem, Decision]:
+        problem = self._problem(t, stale)
+        planned = problem.candidate(self.schedule.p_mw[t], self.schedule.q_mvar[t])
+        if stale:  # wind and PV that the plan used in full follow the weather
+            offered_mw = self._course.offered_mw[t - self._course.made_at]
+            full = ~problem.step.is_generator & (self.schedule.p_mw[t] >= offered_mw * (1 - 1e-4))
+            planned[: problem.size][full] = problem.step.high_mw[full]
+        proposal = None
+        if stale and self._rough and self._settings.refine:
+            problem.score(planned[None])
+            p_mw, kron = planned[: problem.size], self.system.kron
+            weight = 1 - kron.gradient(p_mw) if kron else np.ones(problem.size)
+            tie_mw = float(np.nan_to_num(problem.outcome(planned[None]).tie_mw[0]))
+            proposal = problem.candidate(
+                best_step(problem.step, p_mw, tie_mw, weight), self.schedule.q_mvar[t]
+            )
+        return problem, dispatch(problem, planned, proposal, self._settings, self._rng)
+
+    def _problem(self, t: int, stale: bool) -> StepProblem:
+        """What a fresh plan could not meet is loosened to what it reached."""
+        system, schedule, course, state = self._base, self.schedule, self._course, self._state
+        sources, tie, limits, h = system.sources, system.tie, system.limits, system.time.step_h
+        at, on, factor = t - course.made_at, schedule.on[t], self.known.load_factor[t]
+        injection = system.existing - factor * system.demand[t]
+        if schedule.unserved_mw[t]:
+            injection += system.sheddable[t] * (schedule.unserved_mw[t] / system.sheddable[t].real.sum())
+        if len(slots := self._slots_by_step[t]):
+            store, links = system.stores.slot_store[slots], system.connections
+            power = schedule.slot_mw[slots] * self.known.count[store]
+            by_asset = np.bincount(system.stores.asset[store] + len(sources), power, links.asset[-1] + 1)
+            injection += np.bincount(links.node, by_asset[links.asset] * links.share, system.nodes)
+
+        load_mw = max(factor * system.load_mw[t], 0)
+        tie_low, tie_high = -tie.export_max_mw[t], tie.import_max_mw[t]
+        local_max = limits.dg_share_max * load_mw if limits.dg_share_max < np.inf else np.inf
+        running = sources.is_generator & on
+        generator_max = (
+            sources.rated_mw @ running - limits.reserve_share * load_mw if limits.reserve_share else np.inf
+        )
+        emission_max = limits.emission_max - state.emitted - course.later_emission[at]
+        if not stale:
+            emission_max = max(emission_max, course.emission[at] + 1e-8 * abs(course.emission[at]))
+        if not stale and course.answer.gives_way:
+            given_mw = schedule.tie_mw[t] + course.answer.imbalance_mw[at]
+            tie_low, tie_high = min(tie_low, given_mw), max(tie_high, given_mw)
+            local_max = max(local_max, schedule.p_mw[t].sum())
+            generator_max = max(generator_max, schedule.p_mw[t] @ running)
+
+        peak = max(state.peak_mw, course.peak_mw), system.cost_weight * tie.demand_charge / h
+        step = Step(
+            *self._window(t),
+            zones_mw=sources.zones_mw,
+            curves=self._curves * on,
+            is_generator=sources.is_generator,
+            demand_mw=-injection.real.sum(),
+            trade=np.array([tie_low, tie_high, self._prices[0][t], self._prices[1][t], *peak]),
+            local_max_mw=local_max,
+            generator_max_mw=generator_max,
+        )
+        around = Surroundings(
+            loss_mw=course.answer.loss_mw[at],
+            fixed_q_mvar=sources.fixed_q_mvar(self.known.offered_mw[t]),
+            injection=injection,
+            excess_allowed=0.0 if stale else course.excess[at],
+            emission_curves=sources.emission * on,
+            emission_trade=np.array([0, 0, tie.emission[t], 0, 0, 0.0]),
+            emission_max=emission_max / h,
+        )
+        return StepProblem(system, step, around)
+
+    def _worth_a_new_plan(self, t: int, problem: StepProblem, decision: Decision) -> bool:
+        """A step that breaks a limit is, and so is one that spills or peaks while a store could help."""
+        stores, slots, step = self.system.stores, self._slots_by_step[t], problem.step
+        slots = slots[~stores.fixed[stores.slot_store[slots]]]
+        if decision.broken:
+            sources = self.system.sources
+            coupled = len(slots) or sources.commitment.free.any() or problem.around.emission_max < np.inf
+            ramps = np.isfinite(np.minimum(sources.ramp_up_mw, sources.ramp_down_mw)).any()
+            return bool(coupled or ramps or not abs(decision.imbalance_mw) <= self._base.tolerance_mw / 5)
+        noticeable_mw, planned_mw = 0.005 * self._base.typical_mw, self.schedule.slot_mw[slots]
+        if step.trade[-1] and decision.tie_mw > step.trade[PEAK_MW] + 1e-3 * noticeable_mw:
+            return bool(np.any(planned_mw < stores.discharge_mw[slots] * (1 - 1e-6) - 1e-12))
+        if decision.tie_mw > step.trade[TIE_LOW] + noticeable_mw:
+            return False
+        renewable, offered_mw = ~step.is_generator, self._course.offered_mw[t - self._course.made_at]
+        spilt_mw = (self.known.offered_mw[t] - decision.p_mw)[renewable].sum()
+        foreseen_mw = (offered_mw - self.schedule.p_mw[t])[renewable].sum()
+        room = planned_mw > -stores.charge_mw[slots] * (1 - 1e-6)
+        return bool(spilt_mw > noticeable_mw > foreseen_mw and room.any())
+
+    def _replan(self, t: int) -> None:
+        rest = rest_of(on_day(self.system, self.known), t, self._state)
+        answer = replan(rest, self.schedule.on[t:])
+        for name in ("p_mw", "q_mvar", "on", "tie_mw", "unserved_mw"):
+            getattr(self.schedule, name)[t:] = getattr(answer.schedule, name)
+        self.schedule.slot_mw[self.system.stores.slot_step >= t] = answer.schedule.slot_mw
+        self._course, self.replanned[t] = Course(rest, answer, t), True
+
+    def _carry_out(self, t: int, decision: Decision) -> None:
+        system, schedule, state, h = self.system, self.schedule, self._state, self.system.time.step_h
+        schedule.p_mw[t], schedule.q_mvar[t] = decision.p_mw, decision.q_mvar
+        if system.tie.connected[t] and not np.isnan(decision.tie_mw):
+            schedule.tie_mw[t] = decision.tie_mw
+        on, slots = schedule.on[t].copy(), self._slots_by_step[t]
+        state.spell_h = np.where(on == state.on, state.spell_h, 0) + h
+        state.p_mw, state.on, state.peak_mw = decision.p_mw, on, max(state.peak_mw, schedule.tie_mw[t])
+        if system.limits.emission_max < np.inf:
+            burnt = curve_values(system.sources.emission, decision.p_mw) @ on
+            state.emitted += (burnt + system.tie.emission[t] * max(schedule.tie_mw[t], 0)) * h
+        store = system.stores.slot_store[slots]
+        gain_mwh = system.stores.stored_mw(schedule.slot_mw[slots], store) * h
+        state.energy_mwh[store] = state.energy_mwh[store] * system.stores.retention[store] + gain_mwh
+        self.decisions.append(decision)

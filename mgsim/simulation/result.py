@@ -1,0 +1,235 @@
+"""Builds the result tree."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mgsim.audit.audit import COST_PARTS, Audit
+from mgsim.audit.findings import KINDS
+from mgsim.dispatch.dispatcher import Author
+from mgsim.scenario.schema import Header
+from mgsim.simulation import variables
+from mgsim.simulation.day import Job, Lived, Plan
+from mgsim.system.model import Schedule, System
+from mgsim.version import FORMAT, __version__
+
+_COORDINATES = {
+    "asset": "asset",
+    "kind": "kind of asset",
+    "bus": "bus",
+    "branch": "line or transformer",
+    "part": "part of the cost",
+    "check": "kind of violation",
+    "check_unit": "unit of the violation",
+    "sample": "number of the drawn day",
+}
+
+
+def lived_values(lived: Lived) -> dict[str, Any]:
+    """One day's variables, as plain arrays."""
+    authors = np.array([decision.author for decision in lived.decisions], np.int8)
+    values = variables.day_values(lived.system, lived.schedule, lived.audit)
+    return values | {"decided_by": authors, "replanned": lived.replanned}
+
+
+def result_tree(job: Job, plan: Plan, ahead: Lived, samples: Mapping[str, Any] | None = None) -> xr.DataTree:
+    """`samples` has the arrays of `lived_values`, stacked over the drawn days."""
+    values = lived_values(ahead) | _bounds(job.system, plan.bound, ahead.audit)
+    price = plan.course.answer.price
+    values["marginal_price_per_mwh"] = np.where(ahead.schedule.unserved_mw > 0, np.nan, price)
+    tree = schedule_tree(job, ahead.schedule, ahead.audit, values)
+    if samples:
+        tree["samples"] = dataset(job, samples, leading="sample")
+    return tree
+
+
+def schedule_tree(job: Job, schedule: Schedule, audit: Audit, values: Mapping[str, Any]) -> xr.DataTree:
+    system = job.system
+    root = dataset(job, {**values, **_inputs(system)})
+    root.attrs = attributes(job) | {"notes": "\n".join(system.notes)}
+    groups = {"/": root}
+    if len(system.stays.names):
+        groups["vehicles"] = _vehicles(system, schedule, audit)
+    if not audit.findings.feasible:
+        groups["violations"] = _violations(audit)
+    return xr.DataTree.from_dict(groups)
+
+
+def attributes(job: Job) -> dict[str, Any]:
+    header = _header(job)
+    return {
+        "Conventions": "CF-1.11",
+        "title": header.name,
+        "source": f"mgsim {__version__}",
+        "version": __version__,
+        "format": FORMAT,
+        "seed": job.seed,
+        "currency": header.currency,
+        "emission_unit": header.emission_unit,
+        "timezone": job.system.time.timezone,
+        "step_minutes": job.system.time.step_minutes,
+        "scenario": json.dumps(job.resolved, separators=(",", ":")),
+    }
+
+
+def dataset(job: Job, values: Mapping[str, Any], leading: str | None = None) -> xr.Dataset:
+    """Named values with their dimensions, coordinates, units and long names."""
+    header, system, data = _header(job), job.system, {}
+    for name, value in values.items():
+        dims, units, long_name = variables.VARIABLES[name]
+        attrs: dict[str, Any] = {"long_name": long_name}
+        attrs["units"] = units.format(currency=header.currency, emission=header.emission_unit)
+        if name == "decided_by":
+            attrs["flag_values"] = np.array(list(Author), np.int8)
+            attrs["flag_meanings"] = " ".join(author.name.lower() for author in Author)
+        data[name] = ((leading, *dims) if leading else dims, value, attrs)
+    assets = variables.assets(system)
+    labels: dict[str, tuple[str, Any]] = {
+        "asset": ("asset", np.array(list(assets), str)),
+        "kind": ("asset", np.array(list(assets.values()), str)),
+        "part": ("part", list(COST_PARTS)),
+        "check": ("check", list(KINDS)),
+        "check_unit": (
+            "check",
+            [header.emission_unit if unit == "emission" else unit for unit in KINDS.values()],
+        ),
+    }
+    if system.network:
+        labels["bus"] = ("bus", np.array(system.network.bus_ids))
+        labels["branch"] = ("branch", np.array(system.network.branch_names, str))
+    if leading:
+        labels[leading] = (leading, np.arange(len(values["objective"])))
+    coords = {
+        name: (*label, {"long_name": _COORDINATES[name], "units": "1"}) for name, label in labels.items()
+    }
+    return xr.Dataset(data, {"time": _time(system), **coords})
+
+
+def _header(job: Job) -> Header:
+    return Header(**{key: value for key, value in job.resolved.items() if key in Header.model_fields})
+
+
+def _time(system: System) -> xr.Variable:
+    attrs = {"long_name": "start of the step"}
+    if system.time.date is None:
+        # "hours" would make xarray read the numbers as durations.
+        return xr.Variable("time", system.time.edges_h[:-1], attrs | {"units": "h"})
+    stamps = system.time.edges_utc[:-1].tz_localize(None).to_numpy("datetime64[ns]")
+    return xr.Variable("time", stamps, attrs | {"standard_name": "time", "axis": "T"})
+
+
+def _bounds(system: System, bound: float, audit: Audit) -> dict[str, float]:
+    objective = audit.objective
+    if not audit.findings.feasible:
+        return {"lower_bound": bound, "gap": math.nan}
+    if bound > objective:
+        # A schedule can gain a little from the audit's tolerance. More than that disproves the bound.
+        bound = objective if bound - objective <= 1e-6 * abs(objective) + 1e-7 else math.nan
+    # A ratio says nothing of a day that costs nothing.
+    if (
+        max(abs(bound), abs(objective))
+        <= 1e-5 * system.typical_price * system.typical_mw * system.time.horizon_h
+    ):
+        return {"lower_bound": bound, "gap": 0.0}
+    return {"lower_bound": bound, "gap": (objective - bound) / abs(objective) if objective else math.nan}
+
+
+def _inputs(system: System) -> dict[str, Any]:
+    """What a chart of the schedule is drawn against."""
+    sources, stores = system.sources, system.stores
+    values: dict[str, Any] = {"emission_price": system.emission_price}
+    for name, share in (("available_p10_mw", 0.1), ("available_p90_mw", 0.9)):
+        offered_mw = np.where(sources.is_generator, np.nan, sources.p_max_mw)
+        for weather in system.weather:
+            offered_mw[:, weather.source] = (
+                weather.states.output_quantile(share) * sources.rated_mw[weather.source]
+            )
+        values[name] = variables.by_asset(system, offered_mw)
+    values["capacity_mwh"] = variables.stored(system, stores.max_mwh[stores.slot_store])
+    if system.tie.present:
+        values |= {
+            "import_price_per_mwh": system.tie.import_price,
+            "export_price_per_mwh": system.tie.export_price,
+        }
+    return values
+
+
+def _described(columns: Mapping[str, tuple[Any, Any, str, str]]) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: (dims, data, {"units": units, "long_name": words})
+            for name, (dims, data, units, words) in columns.items()
+        }
+    )
+
+
+def _vehicles(system: System, schedule: Schedule, audit: Audit) -> xr.Dataset:
+    """One vehicle of each cohort or logged stay, step by step from its arrival."""
+    stores, stays = system.stores, system.stays
+    slots = np.flatnonzero(stores.stay[stores.slot_store] >= 0)
+    stay = stores.stay[stores.slot_store[slots]]
+    age = np.arange(len(slots)) - np.searchsorted(stay, stay)
+
+    def table(values: np.ndarray, padding: float) -> np.ndarray:
+        filled = np.full((len(stays.names), age.max() + 1), padding, values.dtype)
+        filled[stay, age] = values[slots]
+        return filled
+
+    vehicle, both = "vehicle", ("vehicle", "stay_step")
+    short_mwh = np.bincount(stores.stay + 1, audit.stores.short_mwh)[1:]
+    return _described(
+        {
+            "fleet": (vehicle, np.array(system.storage_names, str)[stays.asset], "1", "fleet"),
+            "label": (vehicle, np.array(stays.names, str), "1", "cohort or logged stay"),
+            "vehicles": (vehicle, stays.count, "1", "expected number of vehicles with this schedule"),
+            "arrival_h": (vehicle, stays.arrival_h, "h", "arrival, from the horizon's start"),
+            "departure_h": (vehicle, stays.departure_h, "h", "departure; past the horizon if the stay wraps"),
+            "shortfall_mwh": (
+                vehicle,
+                short_mwh / stays.count,
+                "MWh",
+                "energy that one vehicle lacks on leaving",
+            ),
+            "step": (both, table(stores.slot_step, -1), "1", "position along time; -1 after the stay"),
+            "plugged_share": (
+                both,
+                table(stores.plugged_share, np.nan),
+                "1",
+                "share of the step for which it is there",
+            ),
+            "p_mw": (
+                both,
+                table(schedule.slot_mw, np.nan),
+                "MW",
+                "one vehicle's mean power over the whole step",
+            ),
+            "energy_mwh": (
+                both,
+                table(audit.stores.energy_mwh, np.nan),
+                "MWh",
+                "one vehicle's energy at the step's end",
+            ),
+        }
+    )
+
+
+def _violations(audit: Audit) -> xr.Dataset:
+    found = audit.findings.violations()
+    return _described(
+        {
+            "check_name": ("finding", [v.kind for v in found], "1", "kind of violation"),
+            "subject": ("finding", [v.subject for v in found], "1", "what breaks the limit"),
+            "step": (
+                "finding",
+                [v.step for v in found],
+                "1",
+                "position along time; -1 for the whole horizon",
+            ),
+            "amount": ("finding", [v.amount for v in found], "1", "size, in the check_unit of its kind"),
+            "message": ("finding", [v.message for v in found], "1", "the violation in words"),
+        }
+    )

@@ -1,0 +1,64 @@
+"""Where the microgrid stands at the start of a step, and the system that is left from there."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats
+from mgsim.system.model import System
+from mgsim.timegrid import TimeGrid
+
+
+@dataclass
+class State:
+    p_mw: Floats  # (source,) in the last step; NaN if there was none
+    on: Bools
+    spell_h: Floats  # for how long it has been on, or off
+    energy_mwh: Floats  # (store,)
+    peak_mw: float
+    emitted: float = 0.0
+
+    @classmethod
+    def first(cls, system: System) -> "State":
+        sources, rules = system.sources, system.sources.commitment
+        energy_mwh = system.stores.start_mwh.copy()
+        return cls(
+            sources.p_initial_mw, rules.initial_on, rules.initial_spell_h, energy_mwh, system.tie.peak_paid_mw
+        )
+
+
+def rest_of(system: System, step: int, state: State) -> System:
+    """The horizon from this step on, starting in this state."""
+    sources, loads, limits = system.sources, system.loads, system.limits
+    commitment = replace(sources.commitment, initial_on=state.on, initial_spell_h=state.spell_h)
+    if math.isfinite(limits.emission_max):
+        limits = limits.model_copy(update={"emission_max": limits.emission_max - state.emitted})
+    return replace(
+        system,
+        time=TimeGrid(system.time.steps - step, system.time.step_minutes),
+        sources=replace(
+            sources, p_max_mw=sources.p_max_mw[step:], p_initial_mw=state.p_mw, commitment=commitment
+        ),
+        stores=replace(system.stores, start_mwh=state.energy_mwh).from_step(step),
+        tie=replace(system.tie.from_step(step), peak_paid_mw=state.peak_mw),
+        loads=replace(loads, scale=loads.scale[step:], site=loads.site[step:]),
+        limits=limits,
+    )
+
+
+def flat_out(system: System) -> System:
+    """The system with no control over its sources, which all run at full output and unity power factor."""
+    sources = system.sources
+    never, always = np.zeros(len(sources), bool), np.ones(len(sources), bool)
+    free = np.full(len(sources), np.inf)
+    uncontrolled = replace(
+        sources,
+        flat_out=True,
+        q_per_p=np.zeros(len(sources)),
+        ramp_up_mw=free,
+        ramp_down_mw=free,
+        zones_mw=sources.zones_mw[:, :0],
+        commitment=replace(sources.commitment, free=never, initial_on=always, initial_spell_h=free),
+    )
+    return replace(system, sources=uncontrolled)

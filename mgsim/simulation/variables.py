@@ -1,0 +1,114 @@
+"""The variables of a result: their dimensions, units and names, and their values on one day."""
+
+from typing import Any
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.audit.audit import Audit
+from mgsim.audit.findings import KINDS
+from mgsim.system.model import Schedule, System
+
+EXISTING = "network generation"
+
+# In the units, {currency} and {emission} stand for the scenario's labels.
+VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
+    "p_mw": (("time", "asset"), "MW", "active power fed into the microgrid"),
+    "q_mvar": (("time", "asset"), "Mvar", "reactive power fed into the microgrid"),
+    "available_mw": (("time", "asset"), "MW", "wind and PV power on offer"),
+    "energy_mwh": (("time", "asset"), "MWh", "energy stored at the step's end, in what was plugged in"),
+    "on": (("time", "asset"), "1", "generator running"),
+    "plugged": (("time", "asset"), "1", "vehicles plugged in for any part of the step"),
+    "load_mw": (("time",), "MW", "load"),
+    "unserved_mw": (("time",), "MW", "load shed"),
+    "loss_mw": (("time",), "MW", "losses"),
+    "cost": (("time",), "{currency}", "cost of the step"),
+    "emission": (("time",), "{emission}", "emission of the step"),
+    "vm_pu": (("time", "bus"), "1", "voltage magnitude, per unit"),
+    "loading_percent": (("time", "branch"), "percent", "current over the rating"),
+    "objective": ((), "{currency}", "weighted cost and emission"),
+    "total_cost": ((), "{currency}", "total cost"),
+    "total_emission": ((), "{emission}", "total emission"),
+    "cost_by_part": (("part",), "{currency}", "total cost, by what it pays for"),
+    "ev_shortfall_mwh": ((), "MWh", "energy that vehicles lack on leaving"),
+    "feasible": ((), "1", "the audit found every limit met, all load served and every vehicle charged"),
+    "violation": (("check",), "1", "largest violation of each kind, in the unit check_unit; 0 if none"),
+    "decided_by": (("time",), "1", "what gave the step's answer"),
+    "replanned": (("time",), "1", "the rest of the day was planned again in this step"),
+    # The day-ahead schedule alone has the rest.
+    "lower_bound": ((), "{currency}", "no feasible schedule has a lower objective"),
+    "gap": ((), "1", "objective less its lower bound, over the objective's size"),
+    "emission_price": ((), "{currency}/{emission}", "price of emission in the objective"),
+    "marginal_price_per_mwh": (
+        ("time",),
+        "{currency}/MWh",
+        "objective of one more MWh of load at the source bus",
+    ),
+    "import_price_per_mwh": (("time",), "{currency}/MWh", "price of imports"),
+    "export_price_per_mwh": (("time",), "{currency}/MWh", "price of exports"),
+    "available_p10_mw": (("time", "asset"), "MW", "10 % quantile of the wind and PV power on offer"),
+    "available_p90_mw": (("time", "asset"), "MW", "90 % quantile of the wind and PV power on offer"),
+    "capacity_mwh": (("time", "asset"), "MWh", "greatest energy of what is plugged in"),
+}
+
+
+def assets(system: System) -> dict[str, str]:
+    """Each asset's name and kind, in the order of the result."""
+    found = dict(
+        zip((*system.sources.names, *system.storage_names), (*system.sources.kinds, *system.storage_kinds))
+    )
+    if system.existing.any():
+        found[EXISTING] = "existing"
+    return found | ({"grid": "grid"} if system.tie.present else {})
+
+
+def by_asset(
+    system: System, sources: Any = np.nan, storage: Any = np.nan, existing: Any = np.nan, grid: Any = np.nan
+) -> Floats:
+    """Values for each group of assets, side by side: (time, asset)."""
+    first, second = len(system.sources), len(system.sources) + len(system.storage_names)
+    table = np.empty((system.time.steps, second + bool(system.existing.any()) + system.tie.present))
+    table[:, :first], table[:, first:second], table[:, second:] = sources, storage, existing
+    if system.tie.present:
+        table[:, -1] = grid
+    return table
+
+
+def stored(system: System, slot_mwh: Floats) -> Floats:
+    """Energies of one battery or vehicle, summed: (time, asset). NaN while a whole fleet is away."""
+    here = system.storage_mw(np.ones(len(slot_mwh))) > 0
+    return by_asset(system, storage=np.where(here, system.storage_mw(slot_mwh), np.nan))
+
+
+def day_values(system: System, schedule: Schedule, audit: Audit) -> dict[str, Any]:
+    """The values that any audited schedule has."""
+    generator, existing = system.sources.is_generator, system.existing.sum()
+    fleet = np.array([kind == "ev_fleet" for kind in system.storage_kinds], bool)
+    grid_q_mvar = audit.flows.supplied.imag * system.tie.connected
+    values = {
+        "p_mw": by_asset(
+            system, schedule.p_mw, system.storage_mw(schedule.slot_mw), existing.real, schedule.tie_mw
+        ),
+        "q_mvar": by_asset(system, schedule.q_mvar, 0.0, existing.imag, grid_q_mvar),
+        "available_mw": by_asset(system, np.where(generator, np.nan, system.sources.p_max_mw)),
+        "energy_mwh": stored(system, audit.stores.energy_mwh),
+        "on": by_asset(system, np.where(generator, schedule.on, np.nan)),
+        "plugged": by_asset(
+            system, storage=np.where(fleet, system.storage_mw(np.ones(len(schedule.slot_mw))), np.nan)
+        ),
+        "load_mw": system.load_mw,
+        "unserved_mw": schedule.unserved_mw,
+        "loss_mw": audit.loss_mw,
+        "cost": audit.cost,
+        "emission": audit.emission,
+        "objective": audit.objective,
+        "total_cost": audit.cost.sum(),
+        "total_emission": audit.emission.sum(),
+        "cost_by_part": audit.cost_by_part,
+        "ev_shortfall_mwh": audit.stores.short_mwh.sum() * (audit.findings.worst["vehicle shortfall"] > 0),
+        "feasible": audit.findings.feasible,
+        "violation": np.array([audit.findings.worst[kind] for kind in KINDS]),
+    }
+    if system.network:
+        values |= {"vm_pu": audit.flows.vm_pu, "loading_percent": audit.flows.loading_percent}
+    return values

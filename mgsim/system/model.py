@@ -1,0 +1,201 @@
+"""The System that the planner, the dispatcher and the audit share, and a Schedule for it."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from mgsim.arrays import Bools, Complexes, Floats, Ints
+from mgsim.scenario.schema import Limits, Uncertainty
+from mgsim.system.network import Network
+from mgsim.system.sources import EXP, EXP_RATE, LINEAR, VALVE_FROM, VALVE_RATE, Sources, curve_values
+from mgsim.system.stores import Stays, Stores
+from mgsim.system.weather import States
+from mgsim.timegrid import TimeGrid
+
+# Of two schedules that cost the same, take the one that curtails less. A share of the typical price.
+TIE_BREAK = 1e-6
+
+
+@dataclass(frozen=True)
+class Tie:
+    """The grid connection, in arrays (time,). In an island or an outage both limits are 0."""
+
+    present: bool
+    import_price: Floats
+    export_price: Floats
+    emission: Floats
+    connected: Bools
+    import_max_mw: Floats
+    export_max_mw: Floats
+    demand_charge: float
+    peak_paid_mw: float
+
+    def from_step(self, step: int) -> "Tie":
+        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        return Tie(**{name: v[step:] if isinstance(v, np.ndarray) else v for name, v in values.items()})  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Loads:
+    scale: Floats  # (time,) on the network's own loads
+    site: Complexes  # (time, load): the scenario's loads, MW + j Mvar
+    nodes: Ints  # (load,)
+    buses: tuple[int | str, ...]
+
+    def times(self, factor: Floats) -> "Loads":
+        return replace(self, scale=self.scale * factor, site=self.site * factor[:, None])
+
+
+@dataclass(frozen=True)
+class Connections:
+    """Where the sources and then the storage assets feed in. A fleet may have several entries."""
+
+    asset: Ints
+    node: Ints
+    share: Floats
+    buses: tuple[int | str, ...]
+
+
+@dataclass(frozen=True)
+class Kron:
+    """Losses P'BP + B0·P + B00 over the sources, with zeros for wind and PV. B is symmetric."""
+
+    b: Floats
+    b0: Floats
+    b00_mw: float
+
+    def loss_mw(self, p_mw: Floats) -> Floats:
+        return np.asarray(((p_mw @ self.b + self.b0) * p_mw).sum(axis=-1) + self.b00_mw)
+
+    def gradient(self, p_mw: Floats) -> Floats:
+        return 2 * p_mw @ self.b + self.b0
+
+
+@dataclass(frozen=True)
+class Weather:
+    """The states of one wind or PV source. Sources with the same `stream` see the same weather."""
+
+    source: int
+    stream: tuple[int, int]
+    states: States
+
+
+@dataclass(frozen=True)
+class System:
+    time: TimeGrid
+    sources: Sources
+    stores: Stores
+    stays: Stays
+    storage_names: tuple[str, ...]
+    storage_kinds: tuple[str, ...]
+    tie: Tie
+    loads: Loads
+    connections: Connections
+    network: Network | None
+    v_min_pu: float
+    v_max_pu: float
+    kron: Kron | None
+    limits: Limits
+    cost_weight: float
+    emission_weight: float  # with the emission's price in it
+    emission_price: float
+    weather: tuple[Weather, ...]
+    uncertainty: Uncertainty
+    notes: tuple[str, ...]
+
+    @property
+    def nodes(self) -> int:
+        return self.network.nodes if self.network else 1
+
+    @cached_property
+    def demand(self) -> Complexes:
+        """All loads (time, node)."""
+        return self.at_nodes(self.loads, shed=False)
+
+    @cached_property
+    def sheddable(self) -> Complexes:
+        """The loads (time, node) that draw power, which are shed in proportion."""
+        return self.at_nodes(self.loads, shed=True)
+
+    @cached_property
+    def load_mw(self) -> Floats:
+        return np.asarray(self.demand.real.sum(axis=1))
+
+    @property
+    def existing(self) -> Complexes:
+        """The fixed generation (node,) that a network file brings."""
+        return self.network.generation if self.network else np.zeros(1, complex)
+
+    def at_nodes(self, loads: Loads, shed: bool) -> Complexes:
+        own = self.network.load if self.network else np.zeros(1, complex)
+        total = np.outer(loads.scale, np.where(own.real > 0, own, 0) if shed else own)
+        np.add.at(
+            total.T, loads.nodes, (np.where(loads.site.real > 0, loads.site, 0) if shed else loads.site).T
+        )
+        return total
+
+    def injection(self, schedule: "Schedule") -> Complexes:
+        """What is fed into each node (time, node), the grid aside."""
+        total = self.existing - self.demand + self.sheddable * self.shed_share(schedule)[:, None]
+        power = np.hstack([schedule.p_mw + 1j * schedule.q_mvar, self.storage_mw(schedule.slot_mw)])
+        links = self.connections
+        np.add.at(total.T, links.node, (power[:, links.asset] * links.share).T)
+        return np.asarray(total)
+
+    def shed_share(self, schedule: "Schedule") -> Floats:
+        return np.asarray(schedule.unserved_mw / np.maximum(self.sheddable.real.sum(axis=1), 1e-300))
+
+    def storage_mw(self, slot_mw: Floats) -> Floats:
+        """The power (time, asset) of the batteries and fleets."""
+        return self.stores.by_step(slot_mw, self.time.steps, len(self.storage_names))
+
+    def objective_curves(self, emission_shadow: float = 0.0) -> Floats:
+        """Each source's weighted curve, less the constant that curtailment is counted from."""
+        cost, emission = self.sources.cost, self.sources.emission
+        weight = self.emission_weight + emission_shadow
+        curves = self.cost_weight * cost + weight * emission
+        curves[[VALVE_RATE, VALVE_FROM]] = cost[[VALVE_RATE, VALVE_FROM]]
+        curves[EXP_RATE] = np.where(curves[EXP] != 0, emission[EXP_RATE], 0)
+        curves[LINEAR] -= self.cost_weight * self.sources.curtail_cost
+        return curves
+
+    def tie_prices(self, emission_shadow: float = 0.0) -> tuple[Floats, Floats]:
+        """The weighted prices (time,) of imports and of exports."""
+        emission = (self.emission_weight + emission_shadow) * self.tie.emission
+        return self.cost_weight * self.tie.import_price + emission, self.cost_weight * self.tie.export_price
+
+    @cached_property
+    def typical_mw(self) -> float:
+        """The size of the system, by which solvers scale their numbers."""
+        drawn = self.storage_mw(self.stores.charge_mw).max(initial=0)
+        load = np.abs(self.demand).sum(axis=1).max()
+        return float(load or max(drawn, self.sources.rated_mw.max(initial=0)) or 1.0)
+
+    @property
+    def tolerance_mw(self) -> float:
+        """The least error of power that counts."""
+        return min(5e-6, 1e-5 * self.typical_mw)
+
+    @cached_property
+    def typical_price(self) -> float:
+        """Likewise for the objective, per MWh."""
+        size = np.minimum(self.sources.rated_mw, np.maximum(self.typical_mw, self.sources.p_min_mw))
+        per_mwh = np.abs(curve_values(self.objective_curves(), size))[size > 0] / size[size > 0]
+        charge = self.cost_weight * self.tie.demand_charge / self.time.horizon_h
+        prices = np.r_[per_mwh, [np.abs(price).mean() for price in self.tie_prices()], charge]
+        return float(np.median(prices[prices > 0])) if prices.any() else 1.0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    p_mw: Floats  # (time, source)
+    q_mvar: Floats
+    on: Bools
+    slot_mw: Floats  # (slot,) of one battery or vehicle, positive when discharging
+    start_mwh: Floats  # (store,)
+    tie_mw: Floats  # (time,) positive when importing
+    unserved_mw: Floats
+
+    def copy(self) -> "Schedule":
+        return Schedule(*(getattr(self, f.name).copy() for f in fields(self)))
