@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ _LINE_HEADINGS: Headings = {
     "i_max_ka": ("i_max_a", 1e3),
     "max_i_ka": ("i_max_a", 1e3),
 }
+_BUS_NEEDS = ["bus"]
+_LINE_NEEDS = ["from_bus", "to_bus", "r_ohm", "x_ohm"]
 # Columns that can't bear on the flow. Any other unknown column may be a misspelt load, rating or status.
 _LABEL = re.compile(
     r"(\w+_)?(name|label|id|index|no|number|note|comment|remark|description|type|zone|area)s?"
@@ -56,7 +59,7 @@ def some(items: Iterable[object], shown: int = 8) -> str:
 
 def read_buses(path: Path) -> tuple[list[Row], str]:
     """Rows {bus, p_kw, q_kvar}, and what was understood."""
-    rows, understood = _read_rows(Path(path), _BUS_HEADINGS, ["bus"])
+    rows, understood = _read_rows(Path(path), _BUS_HEADINGS, _BUS_NEEDS)
     rows = [{"bus": row["bus"], "p_kw": 0.0, "q_kvar": 0.0} | row for row in rows]
     p_kw, q_kvar = (sum(row[key] for row in rows) for key in ("p_kw", "q_kvar"))
     return rows, f"{understood}; load {p_kw:g} kW and {q_kvar:g} kvar; the source is bus {rows[0]['bus']}"
@@ -64,7 +67,7 @@ def read_buses(path: Path) -> tuple[list[Row], str]:
 
 def read_lines(path: Path) -> tuple[list[Row], str]:
     """Rows {from_bus, to_bus, r_ohm, x_ohm}, with i_max_a where a line is rated, and what was understood."""
-    rows, understood = _read_rows(Path(path), _LINE_HEADINGS, ["from_bus", "to_bus", "r_ohm", "x_ohm"])
+    rows, understood = _read_rows(Path(path), _LINE_HEADINGS, _LINE_NEEDS)
     pairs = Counter("-".join(sorted((str(row["from_bus"]), str(row["to_bus"])))) for row in rows)
     if repeated := [pair for pair, count in pairs.items() if count > 1]:
         understood += f"; taken as lines in parallel: {some(repeated)}"
@@ -93,7 +96,7 @@ def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[lis
     problems.raise_any()
 
     rows: list[Row] = [{} for _ in range(len(table))]
-    for key, column in columns.items():
+    for key, column in sorted(columns.items(), key=lambda item: list(headings).index(item[0])):
         factor = headings[_heading(column)][1]
         values = (
             map(bus_id, table.texts(column)) if factor is None else (table.numbers(column) * factor).tolist()
@@ -125,6 +128,9 @@ def check_feeder(
     if not buses:
         raise InputError("buses: the table is empty. Its first row is the grid connection.")
     problems = Problems()
+    _check_keys("buses", buses, _BUS_HEADINGS, _BUS_NEEDS, problems)
+    _check_keys("lines", lines, _LINE_HEADINGS, _LINE_NEEDS, problems)
+    problems.raise_any()
     if not 0 < base_kv < math.inf:
         problems.add("base_kv", f"is {base_kv}. Give the line-to-line voltage in kV.")
     ids = [bus_id(row["bus"]) for row in buses]
@@ -162,6 +168,25 @@ def check_feeder(
         )
     problems.raise_any()
     return live
+
+
+def _check_keys(
+    name: str, rows: Sequence[Mapping[str, Any]], headings: Headings, required: list[str], problems: Problems
+) -> None:
+    """Rows written in a scenario have been through no reader."""
+    factors = dict(headings.values())
+    faults: dict[str, list[int]] = defaultdict(list)
+    for number, row in enumerate(rows, 1):
+        for key in dict.fromkeys([*required, *row]):
+            value = row.get(key)
+            if key not in row:
+                faults[f"{key} is missing. Add it."].append(number)
+            elif key not in factors and not _LABEL.fullmatch(key):
+                faults[f"{key!r:.60} is unknown. The keys are {some(factors)}."].append(number)
+            elif factors.get(key) and (isinstance(value, bool) or not isinstance(value, Real)):
+                faults[f"{key} is not a number. Give one."].append(number)
+    for fault, numbers in faults.items():
+        problems.add(f"{name}, row {some(numbers)}", fault)
 
 
 def _line_fault(row: Mapping[str, Any], a: int | str, b: int | str) -> str | None:

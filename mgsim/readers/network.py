@@ -122,6 +122,7 @@ def _from_excel(content: bytes) -> dict[str, Any]:
         wanted = [name for name in book.sheet_names if not name.lower().startswith("res_")]
         parts = {name.strip().lower(): book.parse(name, index_col=0).dropna(how="all") for name in wanted}
     for table in parts.values():
+        table.columns = ["_".join(str(column).lower().split()) for column in table.columns]
         if "object" in table:
             _vet(" ".join(map(str, table["object"])))
     if "user_pf_options" in parts:

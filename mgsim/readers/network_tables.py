@@ -238,13 +238,16 @@ def _check_values(net: Net, problems: Problems) -> None:
     for name, (positive, finite) in _REQUIRED.items():
         if not len(table := net[name]):
             continue
-        # pandapower computes with rows out of service too, so one NaN there spoils the whole flow.
+        # But for lines, pandapower computes with rows out of service too, and one NaN spoils the flow.
+        used = table.in_service.to_numpy() if name == "line" else True
         for column in positive.split():
             values = table[column].to_numpy()
-            refuse(name, ~np.isfinite(values) | (values <= 0), f"{column} must be a number above 0.")
+            refuse(name, used & ~((values > 0) & (values < np.inf)), f"{column} must be a number above 0.")
         for column in finite.split():
             refuse(
-                name, ~np.isfinite(table[column].to_numpy()), f"{column} is empty or infinite. Give a number."
+                name,
+                used & ~np.isfinite(table[column].to_numpy()),
+                f"{column} is empty or infinite. Give a number.",
             )
     line, trafo, z = net.line, net.trafo, net.impedance
     refuse("line", line.r_ohm_per_km < 0, "r_ohm_per_km is negative. Give 0 or more.")

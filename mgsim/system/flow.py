@@ -9,7 +9,6 @@ import numpy as np
 from mgsim.arrays import Complexes, Floats, Ints
 from mgsim.system import flow_newton, flow_sweep
 from mgsim.system.flow_factors import factorize
-from mgsim.system.flow_lanes import LANES
 
 if TYPE_CHECKING:
     from mgsim.system.network import Network
@@ -81,7 +80,7 @@ class Flow:
         if len(self.network.held_nodes):
             return self._solve_newton(injection, self._flat)
         voltage, slack = np.empty_like(injection), np.empty(len(injection), dtype=complex)
-        flow_sweep.solve_cases(injection, voltage, slack, self._work(), *self._sweep)
+        flow_sweep.solve_cases(injection, voltage, slack, *self._sweep)
         return FlowResult(self.network, voltage, slack)
 
     def screen(
@@ -109,12 +108,9 @@ class Flow:
         # Any other layout would be compiled anew.
         p, q = np.ascontiguousarray(p), np.ascontiguousarray(q)
         flow_sweep.screen_cases(
-            base, at, p, q, v_min, v_max, start, slack_mw, excess, self._work(), *self._sweep, *self._limits
+            base, at, p, q, v_min, v_max, start, slack_mw, excess, *self._sweep, *self._limits
         )
         return slack_mw, excess
-
-    def _work(self) -> Floats:
-        return np.empty((len(self._flat) + 1, flow_sweep.ROWS, LANES))
 
     def _solve_newton(self, injection: Complexes, start: Complexes) -> FlowResult:
         voltage = np.tile(start[self._order], (len(injection), 1))

@@ -13,7 +13,7 @@ from numba import extending, types
 
 from mgsim.arrays import Floats
 
-LANES = 8
+LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 

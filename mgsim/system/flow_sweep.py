@@ -84,7 +84,6 @@ def solve_cases(
     injection: Complexes,
     voltage: Complexes,
     slack: Complexes,
-    work: Floats,
     flat: Complexes,
     idle_slack: complex,
     rank: Ints,
@@ -94,6 +93,7 @@ def solve_cases(
 ) -> None:
     """Fill `voltage` (case, node) and `slack` (case,), starting from `flat` (node,)."""
     cases, nodes = injection.shape
+    work = np.empty((nodes + 1, ROWS, LANES))
     for first in range(0, cases, LANES):
         used = LANES if first + LANES < cases else cases - first
         for node in range(nodes):
@@ -123,7 +123,6 @@ def screen_cases(
     start: Complexes,
     slack_mw: Floats,
     excess: Floats,
-    work: Floats,
     flat: Complexes,
     idle_slack: complex,
     rank: Ints,
@@ -140,6 +139,7 @@ def screen_cases(
     `rated_ends` (edge, 2) into the current at each end, as a share of its rating.
     """
     cases, nodes, free = len(p), len(rank), len(first_link) - 1
+    work = np.empty((nodes + 1, ROWS, LANES))
     for first in range(0, cases, LANES):
         used = LANES if first + LANES < cases else cases - first
         for node in range(nodes):

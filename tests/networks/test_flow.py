@@ -173,6 +173,8 @@ def test_bus_ids_dead_buses_and_parallel_lines():
         ({"x_ohm": np.nan}, "line 1-2 has an impedance that is negative or not a number"),
         ({"r_ohm": 0, "x_ohm": 0}, "line 1-2 has no impedance"),
         ({"i_max_a": 0}, "rating"),
+        ({"imax": 100}, "lines, row 1: 'imax' is unknown"),
+        ({"r_ohm": "1"}, "r_ohm is not a number"),
         ({"to_bus": 7}, "bus 7 is not in the table"),
         ({"to_bus": 1}, "bus 2 has load but is cut off"),
     ],

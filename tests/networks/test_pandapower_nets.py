@@ -37,6 +37,7 @@ def odd_parts():
     pp.create_switch(net, 6, far, "b", z_ohm=0.3)
     pp.create_line(net, 6, off, 2, "NA2XS2Y 1x240 RM/25 12/20 kV", index=90)
     pp.create_line(net, 6, 4, 2, "NA2XS2Y 1x240 RM/25 12/20 kV", index=70, in_service=False)
+    net.line.loc[70, "length_km"] = 0
     pp.create_load(net, off, 1)
     pp.create_load(net, far, 9, in_service=False)
     pp.create_sgen(net, 41, 1)
@@ -154,6 +155,7 @@ def test_json_and_excel_files_of_old_and_new_formats(tmp_path):
     sheets["parameters"][["version", "format_version"]] = "2.13.1", "2.12.0"
     sheets["trafo"] = net.trafo.drop(columns="tap_changer_type").assign(tap_phase_shifter=False)
     sheets["load"] = net.load.filter(regex="^(?!const)").assign(const_z_percent=0, const_i_percent=0)
+    sheets["sgen"] = net.sgen.rename(columns=lambda column: f" {column.upper()}")
     for path in (tmp_path / "net.json", new, save_excel(sheets, tmp_path / "old.xlsx")):
         text, understood = read_network(path)
         assert lowest_pu(text) == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-8)
