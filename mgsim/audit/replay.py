@@ -19,6 +19,12 @@ from mgsim.readers.network import net_from_json
 from mgsim.readers.network_tables import BRANCH_TABLES, Net, empty_net, load_power, quietly, stacked
 
 BUSES_PER_RUN = 10_000
+_IMPEDANCES = (
+    ("line", "r_ohm_per_km", "x_ohm_per_km"),
+    ("impedance", "rft_pu", "xft_pu"),
+    ("impedance", "rtf_pu", "xtf_pu"),
+    ("xward", "r_ohm", "x_ohm"),
+)
 
 
 @dataclass(frozen=True)
@@ -123,17 +129,22 @@ def _inject(net: Net, buses: Ints, power: Complexes) -> None:
 
 
 def _solved(net: Net) -> bool:
-    # pandapower starts from a DC flow, which divides by each line's reactance.
-    net.line["x_ohm_per_km"] = net.line.x_ohm_per_km.mask(
-        net.line.x_ohm_per_km == 0, 1e-10 * net.line.r_ohm_per_km
-    )
+    _give_reactance(net)
     with quietly():
         try:
             # pandapower compares the tolerance with a mismatch in per unit.
             pp.runpp(net, numba=False, tolerance_mva=_tolerance_mva(net) / net.sn_mva, max_iteration=20)
-        except pp.LoadflowNotConverged:
+        except (pp.LoadflowNotConverged, FloatingPointError):
             return False
     return True
+
+
+def _give_reactance(net: Net) -> None:
+    """pandapower starts from a DC flow, which divides by each branch's reactance. A trace is enough."""
+    for table, r, x in _IMPEDANCES:
+        net[table][x] = net[table][x].mask(net[table][x] == 0, 1e-10 * net[table][r])
+    vk = net.trafo.vk_percent
+    net.trafo["vk_percent"] = vk.mask(vk.abs() == net.trafo.vkr_percent, vk * (1 + 1e-15))
 
 
 def _tolerance_mva(net: Net) -> float:

@@ -121,6 +121,18 @@ def test_with_held_voltages_a_case_without_solution_spoils_no_other():
     assert result.slack[0] == result.slack[3]
 
 
+def test_branches_without_reactance_behind_a_phase_shift_are_replayed():
+    net = simple()
+    net.gen["in_service"] = False
+    net.trafo["vk_percent"], net.trafo[["i0_percent", "pfe_kw"]] = net.trafo.vkr_percent, 0.0
+    pp.create_impedance(net, 4, 6, 0.01, 0, 1)
+    text = net_to_json(net)
+    ours = network_from_json(text)
+    replayed = replay({"net": text}, np.ones(1), [], np.zeros((1, 0), complex), np.ones(1))
+    flow = ours.flow.solve((ours.generation - ours.load)[None])
+    assert replayed.vm_pu[0] == pytest.approx(flow.vm_pu[0, ours.bus_node], abs=1e-7)
+
+
 def test_the_text_is_stable_and_the_net_untouched():
     net = simple()
     before = net_to_json(net)
