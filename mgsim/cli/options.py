@@ -27,6 +27,15 @@ Set = Annotated[
 ]
 Samples = Annotated[int | None, typer.Option(metavar="N", help="The number of drawn days.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all that is random.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Local processes. By default, one for a small job and all cores otherwise."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="URL", help="A Dask cluster, such as tcp://HOST:8786.")
+]
 
 
 def changes(
