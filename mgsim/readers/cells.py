@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -151,8 +151,12 @@ def _commas_are_decimal(sample: list[str]) -> bool:
     heads = [line for line in lines[: numeric.index(True)] if not is_number(line)]
     if heads:
         return _width(heads[-1], ",") == 1
-    leads = [line.split(",")[0] for line in lines]
-    return len(lines) > 2 and leads not in ([str(n + base) for n in range(len(leads))] for base in (0, 1))
+    # Unless the figures before the commas count evenly, as hours and Unix times do.
+    leads = [int(match[0]) for line in lines if (match := re.match(r"[0-9]{1,19}(?=,)", line))]
+    rises = {after - before for before, after in pairwise(leads)}
+    if len(lines) <= 2:
+        return any(re.fullmatch(r"-?0,\d\d+(e-?\d+)?", line.lower()) for line in lines)
+    return (len(rises) != 1 or rises == {0}) and min(leads, default=0) < 10**8
 
 
 def _spacing(sample: list[str]) -> str:

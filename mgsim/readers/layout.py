@@ -13,8 +13,11 @@ from mgsim.readers.numerals import GAP, is_number
 from mgsim.readers.words import folded
 
 EMPTY, TEXT, NUMBER, STAMP, MISSING = range(5)
+# A figure with a unit or a remark is data, though it is no bare number.
+_AMOUNT = re.compile(r"(?:[a-z]{2,6}\.? |[~<>] ?)-?\d+[.,]\d+|-?\d+[.,]\d+ ?\D{1,8}2?|-?\d+ ?(?:[kM]?Wh?|\*)")
 _STAMP = re.compile(
-    r"'?(?:[^\W\d]{2,10}\.?,? )?(?:\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{1,2}[:h]\d\d|\d{8}[:T ]\d\d|\d\d? ?[ap]m$"
+    r"'?(?:(?:[^\W\d]{2,3}|[^\W\d]{1,7}(?:day|tag|woch|dag|di|che))\.?,? )?"
+    r"(?:\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{1,2}[:h]\d\d|\d{8}[:T ]\d\d|\d\d? ?[ap]m$"
     r"|\d\d?(?:st|nd|rd|th)?[-/. ]*(?:de )?[^\W\d]{3,10}[-/., ]+(?:de )?\d\d|[^\W\d]{3,10}\.? \d\d?\w{0,2},? \d{4}"
     r"|\d{4}-[^\W\d]{3}-\d|\d\d?\s?[-–/.]\s?\d\d?(?:$|\.? +\d\d?:))",
     re.IGNORECASE,
@@ -45,7 +48,9 @@ def kind(cell: str) -> int:
         return MISSING
     if is_number(cell[:60]):
         return NUMBER
-    return STAMP if _STAMP.match(cell) else TEXT
+    if _STAMP.match(cell):
+        return STAMP
+    return NUMBER if _AMOUNT.fullmatch(cell) else TEXT
 
 
 def kinds(texts: Texts) -> Ints:
@@ -63,6 +68,7 @@ def spread(count: int, most: int = 200) -> Ints:
 
 def slot_columns(names: list[str]) -> list[int]:
     """The columns of a header that count through the hours, half hours or quarter hours of a day."""
+
     def lead(place: int) -> str | None:
         """The word before a heading's number, which all of them share."""
         name = folded(names[place])
@@ -91,6 +97,9 @@ def find_layout(cells: Cells, expect: Collection[str]) -> Layout:
     texts = cells.texts
     top = kinds(texts[: max(5, min(_TOP, 200_000 // texts.shape[1]))])
     usual = _usual_kinds(kinds(texts[spread(len(texts), max(5, min(200, 200_000 // texts.shape[1])))]))
+    # An EPW file has no header: its data follow this line.
+    for last in np.flatnonzero(np.strings.upper(texts[:10, 0]) == "DATA PERIODS"):
+        return Layout(None, [], np.arange(last + 1, len(texts)))
     header = _known_header(texts[: len(top)], top, expect)
     if header is None:
         header = _likely_header(top, usual)
@@ -127,11 +136,19 @@ def _matches(rows: Ints, usual: Ints) -> Bools:
 def _known_header(texts: Texts, top: Ints, expect: Collection[str]) -> int | None:
     """The row with several expected names, or the one that counts through a day."""
     rows = texts[:100].tolist()
-    hits = [len({folded(cell) for cell in row} & set(expect)) for row in rows] if expect else [0]
+    hits = (
+        [len({spelling for cell in row for spelling in _spellings(cell)} & set(expect)) for row in rows]
+        if expect
+        else [0]
+    )
     if max(hits) > 1:
         return hits.index(max(hits))
     wide = np.flatnonzero((top[: len(rows)] != EMPTY).sum(axis=1) >= 23)[:4].tolist()
     return next((row for row in wide if row + 1 < len(top) and slot_columns(rows[row])), None)
+
+
+def _spellings(cell: str) -> tuple[str, str]:
+    return folded(cell), folded(cell).replace(" ", "_")
 
 
 def _likely_header(top: Ints, usual: Ints) -> int | None:
@@ -141,12 +158,15 @@ def _likely_header(top: Ints, usual: Ints) -> int | None:
         return int(np.argmax((top != EMPTY).sum(axis=1)))
     matches = _matches(top, usual)
     clashes = (top != usual) & valued & ~np.isin(top, (EMPTY, MISSING))
-    solid = (2 * matches.sum(axis=1) >= valued.sum()) & ~clashes.any(axis=1)
+    overflows = ((top != EMPTY) & (usual == EMPTY)).sum(axis=1) > valued.sum()
+    solid = (2 * matches.sum(axis=1) > valued.sum()) & ~clashes.any(axis=1) & ~overflows
     above = top[: np.argmax(solid)] if solid.any() else top[:-1]
     named = (above == TEXT) & (usual != EMPTY)
     possible = (named & valued).any(axis=1) & ~(matches[: len(above)] & (usual == STAMP)).any(axis=1)
+    possible &= 3 * ((above != EMPTY) & (usual != EMPTY)).sum(axis=1) > min(valued.sum(), 8)
     if not possible.any():
-        return None
+        # A table saved with its index has an empty corner, and may have numbers for names.
+        return 0 if top[0, 0] == EMPTY and usual[0] != EMPTY and (top[1:, 0] != EMPTY).all() else None
     score = possible * (2 * ((above != EMPTY) & (usual != EMPTY)).sum(axis=1) + named.sum(axis=1))
     return int(len(score) - 1 - np.argmax(score[::-1]))
 
@@ -177,7 +197,9 @@ def _without_footer(cells: Cells, rows: Ints, usual: Ints) -> Ints:
             is_data = (matches & stamped).any() or (matches.any() and not (row[stamped] == TEXT).any())
         else:
             filled = (row != EMPTY).sum()
-            is_data = matches.any() or not (row == TEXT).any() or filled > max(2, (usual != EMPTY).sum() / 2)
+            bare_name = not after_blank[end - 1] and re.fullmatch(r"(?!(?i:end|eof)$)\w{1,12}", texts[0])
+            worded = (row == TEXT).any() and not bare_name
+            is_data = matches.any() or not worded or filled > max(2, (usual != EMPTY).sum() / 2)
         if is_data and not is_summary(next(cell for cell in texts.tolist() if cell)):
             break
         end -= 1

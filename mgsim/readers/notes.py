@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from mgsim.readers import dates
-from mgsim.readers.numerals import is_number, number
+from mgsim.readers.numerals import EITHER_WAY, GAP, is_number, number
 from mgsim.readers.tables import Table
 from mgsim.readers.units import Unit, parse_unit, stated_unit
 from mgsim.readers.words import folded, has_word, words
@@ -41,7 +41,7 @@ _CONVENTIONS = (
     Convention("CAISO", r"intervalstarttime_gmt.*lmp_type", units={"mw": "$/MWh", "value": "$/MWh"}),
     Convention("ERCOT", r"settlement ?point ?price", units={"settlementpointprice": "$/MWh"}),
     Convention("Enedis", r"horodate.*(courbe de charge|identifiant prm)", ends="."),
-    Convention("Open-Meteo", r"utc_offset_seconds", ends=r"^(?!.*instant).*(radiation|irradiance)"),
+    Convention("Open-Meteo", r"utc.offset.seconds", ends=r"^(?!.*instant).*(radiation|irradiance)"),
     Convention("NSRDB", r"location id.*time zone", samples="."),
     Convention("PVGIS", r"\b(g\([hi]\)|gb\(i\)|h_sun).*\b(t2m|ws10m)\b", 0, samples="."),
     Convention(
@@ -65,7 +65,8 @@ def convention(table: Table) -> Convention:
 def facts(table: Table) -> dict[str, str]:
     """Pairs from lines like 'Unit: kW' and 'Unit,kW', and from a line of names over a line of values."""
     found = {}
-    for row, below in zip(table.notes, [*table.notes[1:], []]):
+    rows = [row for row in table.notes if not all(map(GAP.fullmatch, row))]
+    for row, below in zip(rows, [*rows[1:], []]):
         filled = [cell for cell in row if cell]
         if len(filled) > 2 and not any(map(is_number, filled)):
             found |= {words(name): value for name, value in zip(row, below) if name and value}
@@ -130,7 +131,7 @@ def noted_date(table: Table) -> str:
         cell
         for row in table.notes
         for cell in row
-        if cell and not has_word(row[0] if is_pair(row) else cell, _ISSUED)
+        if cell and not has_word(row[0] if _is_pair(row) else cell, _ISSUED)
     ]
     found = {
         text for cell in cells for text in re.findall(r"\d+[-/.]\d+[-/.]\d+", cell) if dates.is_date(text)
@@ -138,7 +139,7 @@ def noted_date(table: Table) -> str:
     return found.pop() if len(found) == 1 else ""
 
 
-def is_pair(row: list[str]) -> bool:
+def _is_pair(row: list[str]) -> bool:
     return sum(map(bool, row)) == 2
 
 
@@ -149,7 +150,8 @@ def _lines(table: Table) -> list[str]:
 def _offset_h(table: Table) -> float | None:
     for name, value in facts(table).items():
         if re.fullmatch(f"utc offset seconds|{_ZONE_WORDS}", name) and is_number(value):
-            return _figure(value) / (HOUR if name.endswith("seconds") else 1)
+            digits = re.sub("[.,]", "", value) if EITHER_WAY.fullmatch(value) else value
+            return _figure(digits) / HOUR if name.endswith("seconds") else _figure(value)
     text = " ".join(_lines(table)[:30])
     # Local solar time is that of the 15-degree belt in which the site lies.
     if re.search(r"\bin LST\b", text) and (

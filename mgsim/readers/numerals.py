@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _GAP_WORDS = (
@@ -11,15 +12,15 @@ _GAP_WORDS = (
 GAP = re.compile(_GAP_WORDS, re.IGNORECASE)
 SENTINELS = (-999.0, -9999.0, -99999.0)
 
-_TIDY = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '")
+_TIDY = str.maketrans("−–‐’", "---'")
 _SIGNS = re.compile(r"^[$€£¥] ?|(?<=^[-+(])[$€£¥] ?| ?[$€£¥%]$|^'")
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\1\d{{3}})*|{lakh})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
         re.IGNORECASE | re.ASCII,
     )
-    for mark, group in (".,", ",.")
+    for mark, group, lakh in ((".", ",", r"[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", "(?!)"))
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -27,7 +28,7 @@ EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 def tidied(cell: str) -> str:
     """Without a currency or percent sign, and with any minus in front."""
-    text = _SIGNS.sub("", cell.translate(_TIDY))
+    text = _SIGNS.sub("", unicodedata.normalize("NFKC", cell).translate(_TIDY))
     if text.endswith("-"):
         return "-" + text[:-1].rstrip()
     if text.startswith("(") and text.endswith(")"):

@@ -9,14 +9,13 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers import dates
+from mgsim.readers.local_time import with_zone_column, zone_columns
 from mgsim.readers.numerals import number
 from mgsim.readers.stamps import Stamps, read_stamps, with_clock
 from mgsim.readers.tables import Table
 from mgsim.readers.time_columns import TimeColumns, side
 from mgsim.readers.words import has_word, quoted
-from mgsim.readers.zones import DAY, HOUR, Clock, label_offset, stated_clock
-
-ZONE_COLUMN = r"time ?zone|tz|zeitzone|utc offset"
+from mgsim.readers.zones import DAY, HOUR
 
 
 @dataclass(frozen=True)
@@ -54,38 +53,19 @@ def row_times(
         stamps = replace(stamps, clock=_whole(table, found.hour) * HOUR + _whole(table, found.minute) * 60)
     elif found.hour or found.period:
         clock, length, said = _numbered(table, found, dated, marks)
-        return RowTimes(replace(stamps, clock=clock, offset=blank), np.full(len(table), length), dated, True, said)
+        return RowTimes(
+            replace(stamps, clock=clock, offset=blank), np.full(len(table), length), dated, True, said
+        )
     else:
         stamps = replace(stamps, clock=np.nan_to_num(stamps.clock))  # a bare date is its midnight
     # Spreadsheets leave a date out where it is the same as above.
     if found.stamp and found.clock:
         given = np.where(np.array(table.texts(found.stamp), object) != "", np.arange(len(table)), 0)
         stamps = replace(stamps, day=stamps.day[np.maximum.accumulate(given)])
-    stamps = with_zone_column(
-        table, stamps, [name for name in table.columns if has_word(name, ZONE_COLUMN)], home
-    )
+    stamps = with_zone_column(table, stamps, found.used[0], zone_columns(table), home)
     return RowTimes(
         replace(stamps, clock=_to_minute(stamps.clock)), _lengths(table, found, stamps, home), dated
     )
-
-
-def with_zone_column(table: Table, stamps: Stamps, names: list[str], home: dt.tzinfo) -> Stamps:
-    """Takes offsets such as 'EDT' from the first of these columns, for stamps that have none."""
-    if not names or np.isfinite(stamps.offset).all():
-        return stamps
-    codes, cells = table.distinct(names[0])
-    offsets = np.array([label_offset(cell, home) for cell in cells], float)[codes]
-    offset = np.where(np.isnan(stamps.offset), offsets, stamps.offset)
-    return replace(stamps, offset=offset, labels=frozenset(cell.upper() for cell in cells))
-
-
-def column_clock(table: Table, names: list[str], home: dt.tzinfo) -> Clock | None:
-    """The zone that these columns' names state, or that a column of zones names throughout."""
-    clocks = [stated_clock(name, home, f"from {quoted(name)}") for name in names]
-    for name in table.columns:
-        if has_word(name, ZONE_COLUMN) and len(set(cells := table.sample(name))) == 1:
-            clocks.append(stated_clock(cells[0], home, f"from {quoted(name)}"))
-    return next(filter(None, clocks), None)
 
 
 def _to_minute(seconds: Floats) -> Floats:

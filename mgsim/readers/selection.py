@@ -10,8 +10,8 @@ import pandas as pd
 
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
-from mgsim.readers import notes
-from mgsim.readers.numerals import is_number, number
+from mgsim.readers import layout, notes
+from mgsim.readers.numerals import number
 from mgsim.readers.tables import Table
 from mgsim.readers.time_columns import find_time
 from mgsim.readers.units import Unit, conversion, parse_unit, stated_unit
@@ -145,7 +145,9 @@ def _without_unit(name: str) -> str:
 def _numeric(table: Table) -> frozenset[str]:
     samples = {name: table.sample(name) for name in table.columns}
     return frozenset(
-        name for name, cells in samples.items() if cells and 2 * sum(map(is_number, cells)) >= len(cells)
+        name
+        for name, cells in samples.items()
+        if cells and 2 * [layout.kind(cell) for cell in cells].count(layout.NUMBER) >= len(cells)
     )
 
 
@@ -189,6 +191,7 @@ def _only_values(table: Table, target: Unit | None, label: tuple[str, str] | Non
             unknown = priced if priced or fitting else unknown
         else:
             unknown = [name for name in unknown if name not in priced]
+            fitting = [name for name in fitting if stated_unit(name) or not has_word(name, "costs?")]
         names = [name for name in names if name in fitting + unknown] or names
         if target.kind == "price":
             names = [name for name in names if not has_word(name, _PRICE_PARTS)] or names
@@ -207,7 +210,7 @@ def _unit_beside(table: Table, column: str) -> Unit | None:
     for name in labels:
         if has_word(name, notes.UNIT_WORDS) and any(map(parse_unit, table.sample(name)[:5])):
             cells = [cell for cell in table.distinct(name)[1] if cell]
-            if len({folded(cell) for cell in cells}) > 1:
+            if len({folded(cell).strip(".") for cell in cells}) > 1:
                 raise InputError(
                     f"{table.path}: the rows are in different units: {listed(cells)}. "
                     f"Keep one with where = {{ {quoted(name)} = {quoted(cells[0])} }}."

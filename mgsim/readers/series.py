@@ -12,13 +12,14 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers import dates
+from mgsim.readers.local_time import Timing
 from mgsim.readers.quantities import column_values, converted
 from mgsim.readers.resample import on_grid, span
 from mgsim.readers.selection import Filter, as_filter, filtered, find_unit, select
 from mgsim.readers.stamps import OpenDateOrder, order_for
 from mgsim.readers.tables import Table, read_table
 from mgsim.readers.time_columns import find_time
-from mgsim.readers.track import Timing, Track, read_track
+from mgsim.readers.track import Axis, Track, read_track
 from mgsim.readers.units import Unit, given_unit, parse_unit
 from mgsim.readers.wide import lengthened
 from mgsim.readers.words import counted, folded, listed, quoted, require_choice
@@ -73,7 +74,8 @@ def read_series(
         raise InputError(f"{path}: `step_minutes` must be from a second (1/60) to 1,000,000.")
     table = lengthened(read_table(path, sheet=sheet, decimal=decimal))
     source = (table, as_filter(where), column, unit, key_unit)
-    chosen, found = _column(*source), find_time(_column(*source).table)
+    chosen = _column(*source)
+    found = find_time(chosen.table)
     if found.stamp or found.month or found.clock or (found.hour and not step_minutes):
         timing = Timing(grid.timezone, timezone, date_order, stamps)
         try:
@@ -136,7 +138,7 @@ def _described(
 
 def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Track:
     """Rows that follow on from the first step, in the order of their numbers if they have any."""
-    table, said = chosen.table, []
+    table = chosen.table
     place = np.arange(len(table), dtype=float)
     if counter := find_time(table).period or find_time(table).hour:
         numbers = table.numbers(counter, strict=False)
@@ -148,7 +150,9 @@ def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Tra
             )
     elif len(table.columns) == 1 and len(table) % 24 and len(table) != grid.steps:
         # In a file of one column, an empty cell is an empty line.
-        place = (table.line_numbers - table.line_numbers[0]) / np.diff(table.line_numbers, append=10**9).min()
+        lines = table.line_numbers
+        if np.median(np.diff(lines, append=lines[-1] + 1)) == 1:
+            place = lines - (table.header_line + 1.0 if table.header_line else float(lines[0]))
     count = int(place.max()) + 1
     minutes, why = _step_minutes(chosen, count, grid, step_minutes)
     if count * minutes < grid.horizon_h * 60 - 1e-6 and not (count == 24 and minutes == 60):
@@ -157,26 +161,14 @@ def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Tra
             f"{counted(grid.steps, 'step')} of {grid.step_minutes:g} min. Add rows, or set `step_minutes`."
         )
     daily = count == 24 and minutes == 60 and grid.horizon_h != 24 and grid.horizon_h > 22
-    said = [
+    said = (
         "no time stamps, so " + ("read as clock hours" if daily else "the first row is the first step"),
         why,
-    ]
+    )
     rows = np.argsort(place)
     edges = np.round(np.array([place[rows], place[rows] + 1]) * minutes * 60, 3)
-    none = np.zeros((0, 2), np.int64)
-    return Track(
-        table,
-        "day" if daily else "elapsed",
-        edges[0],
-        edges[1] - edges[0],
-        chosen.values[rows],
-        rows,
-        None,
-        tuple(said),
-        none,
-        none[:, 0],
-        np.zeros(0),
-    )
+    axis: Axis = "day" if daily else "elapsed"
+    return Track(table, axis, edges[0], edges[1] - edges[0], chosen.values[rows], rows, None, said)
 
 
 def _step_minutes(chosen: _Column, count: int, grid: TimeGrid, given: float | None) -> tuple[float, str]:

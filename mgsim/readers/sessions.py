@@ -12,16 +12,15 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
-from mgsim.readers import dates, notes, zones
+from mgsim.readers import dates, zones
+from mgsim.readers.local_time import Timing, file_clock, with_zone_column, zone_columns
 from mgsim.readers.log_columns import LogColumns, Names, find_log_columns
 from mgsim.readers.numerals import is_number
 from mgsim.readers.quantities import without_unit
-from mgsim.readers.row_times import ZONE_COLUMN, column_clock, with_zone_column
 from mgsim.readers.selection import Filter, as_filter, filtered, find_unit
 from mgsim.readers.stamps import OpenDateOrder, Stamps, order_for, read_stamps, with_clock
 from mgsim.readers.tables import Table, read_table
 from mgsim.readers.time_columns import side
-from mgsim.readers.track import Timing
 from mgsim.readers.units import given_unit
 from mgsim.readers.words import counted, has_word, listed, quoted, require_choice
 from mgsim.readers.zones import DAY, HOUR, Clock
@@ -160,7 +159,7 @@ def _times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Flo
     home = zones.named_zone(timing.timezone or timing.home)
     came = _stamps(table, found.arrival, "start", timing.date_order, home)
     dated = bool(np.isfinite(came.day).any())
-    clock = _clock(table, found.arrival, came, timing, home) if dated else None
+    clock = file_clock(table, list(found.arrival), came, timing) if dated else None
     day = came.day if dated else np.zeros(len(table))
     arrival = _instants(day + came.clock, came.offset, clock)[0]
     said = f"arrival {listed(found.arrival)}" + f" ({dates.ORDERS.get(came.order)})" * bool(came.order)
@@ -169,7 +168,7 @@ def _times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Flo
         left = _stamps(table, found.departure, "end", came.order or timing.date_order, home)
         # Without a date of its own, a departure is the next time that the clock shows it.
         last_day = left.day if np.isfinite(left.day).any() else day + DAY * (left.clock < came.clock)
-        own = clock and _clock(table, found.departure, left, timing, home)
+        own = clock and file_clock(table, list(found.departure), left, timing)
         early, late = _instants(last_day + left.clock, left.offset, own if own and own.firm else clock)
         departure, said = (
             np.where(early > arrival, early, late),
@@ -189,20 +188,8 @@ def _stamps(table: Table, names: tuple[str, ...], which: str, order: str | None,
         stamps = replace(
             stamps, clock=np.where(np.isfinite(stamps.day), np.nan_to_num(stamps.clock), stamps.clock)
         )
-    labelled = [name for name in table.columns if has_word(name, ZONE_COLUMN)]
-    stated = zones.stated_clock(names[-1], home, "")
-    labelled = [] if stated and stated.firm else sorted(labelled, key=lambda name: side(name) != which)
-    return with_zone_column(table, stamps, labelled, home)
-
-
-def _clock(table: Table, names: tuple[str, ...], stamps: Stamps, timing: Timing, home: dt.tzinfo) -> Clock:
-    offsets = stamps.offset[np.isfinite(stamps.day + stamps.clock)]
-    if len(offsets) and np.isfinite(offsets).all():
-        return Clock(zones.fixed(offsets[0]), "from the stamps")
-    stated = column_clock(table, list(names), home)
-    if timing.timezone and not (stated and stated.firm):
-        return Clock(home, "as `timezone` says")
-    return stated or notes.noted_clock(table, home) or Clock(home, "assumed")
+    nearest = sorted(zone_columns(table), key=lambda name: side(name) != which)
+    return with_zone_column(table, stamps, names[-1], nearest, home)
 
 
 def _instants(wall: Floats, offset: Floats, clock: Clock | None) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from mgsim.readers import dates
 from mgsim.readers.numerals import number
 from mgsim.readers.tables import Table
 from mgsim.readers.words import quoted
-from mgsim.readers.zones import DAY, HOUR, label_offset
+from mgsim.readers.zones import DAY, HOUR, label_offset, names_a_zone
 
 _HALF = r"(?: ?[ap]\.? ?m\b\.?)"
 _CLOCK = rf"\d\d?[ab]?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?{_HALF}?|\d\d?{_HALF}"
@@ -39,7 +39,7 @@ _RESPELT = [
     )
 ]
 _EXCEL_DAYS = 25569  # from the spreadsheets' day 0 to 1970
-_MARKS_OF_REPEAT = ("", "a", "b", "x", "*", "dst")
+_NO_OFFSET = ("", "a", "b", "x", "*", "dst", "lt", "lst", "et", "ct", "mt", "pt")
 
 
 class OpenDateOrder(InputError):
@@ -50,13 +50,16 @@ class OpenDateOrder(InputError):
 
 @dataclass(frozen=True)
 class Stamps:
-    """Arrays (row,), NaN where a cell lacks that part. `until` is the end's clock time, in a range."""
+    """Arrays (row,), NaN where a cell lacks that part. `until` is the end's clock time, in a range.
+
+    `zone` is a name that stands on every stamp in place of an offset.
+    """
 
     day: Floats
     clock: Floats
     offset: Floats
     until: Floats
-    labels: frozenset[str] = frozenset()
+    zone: str = ""
     order: str = ""
 
 
@@ -108,8 +111,10 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
         until, offset, labels = tail, offset * np.nan, ("",)
     date_codes, distinct = pd.factorize(np.array(date_texts, object))
     day, order = _days(table, column, distinct.tolist(), order)
-    named = frozenset(label.strip("()").upper() for label in set(labels))
-    return Stamps(day[date_codes][codes], clock[codes], offset[codes], until[codes], named, order)
+    named, zone = {label.strip("()").upper() for label in set(labels)}, ""
+    if names_a_zone(named):
+        zone, offset = named.pop(), offset * np.nan
+    return Stamps(day[date_codes][codes], clock[codes], offset[codes], until[codes], zone, order)
 
 
 def with_clock(date: Stamps, time: Stamps) -> Stamps:
@@ -154,12 +159,11 @@ def _end_clock(text: str) -> float:
 
 def _offset(label: str, home: dt.tzinfo, table: Table, column: str) -> float:
     offset = label_offset(label, home)
-    if offset is None and label.lower() not in _MARKS_OF_REPEAT and label[0] != "-":
-        if label.strip("()").upper() not in ("LT", "LST", "ET", "CT", "MT", "PT"):
-            raise InputError(
-                f"{table.path}: the zone {quoted(label)} in column {quoted(column)} is unknown, or is used in "
-                'several places. Name the zone with `timezone`, such as "Asia/Kolkata".'
-            )
+    if offset is None and label.strip("()").lower() not in _NO_OFFSET and label[0] != "-":
+        raise InputError(
+            f"{table.path}: the zone {quoted(label)} in column {quoted(column)} is unknown, or is used in "
+            'several places. Name the zone with `timezone`, such as "Asia/Kolkata".'
+        )
     return np.nan if offset is None else offset
 
 

@@ -33,6 +33,7 @@ class Table:
     form: str
     separator: str
     decimal: str | None
+    header_line: int | None = 0
     _distinct: dict[str, tuple[Ints, list[str]]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -176,7 +177,7 @@ def _cells(path: Path, sheet: str | None, expect: Collection[str]) -> tuple[Cell
     else:
         text, encoding = decode(data, path)
         del data
-        if re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text):
+        if path.suffix.lower() == ".json" or re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text):
             cells, notes = json_cells(text, path)
         else:
             cells = text_cells(text, encoding, path)
@@ -201,7 +202,9 @@ def _table(
     heads = [] if found.header is None else [found.header, *found.subheaders]
     if found.header and _only_units(cells, found.header):
         heads.insert(0, found.header - 1)
-    names = _names(cells.texts[heads].tolist(), cells.texts.shape[1])
+    header_line = int(cells.lines[heads[-1]]) if heads else None
+    # Expected names carry their own units.
+    names = _names(cells.texts[heads[:1] if expect else heads].tolist(), cells.texts.shape[1])
     filled = (cells.texts != "")[found.data]
     if heads and cells.separator:
         _refuse_long_rows(cells, found.data, filled, int(cells.widths[heads].max()), path)
@@ -214,7 +217,9 @@ def _table(
     columns = _told_apart([names[place] or f"column {place + 1}" for place in kept])
     notes = cells.texts[skipped[:400]].tolist()
     body = cells.texts[np.ix_(found.data, kept)]
-    return Table(path, columns, body, cells.lines[found.data], notes, form, cells.separator, decimal)
+    return Table(
+        path, columns, body, cells.lines[found.data], notes, form, cells.separator, decimal, header_line
+    )
 
 
 def _only_units(cells: Cells, row: int) -> bool:

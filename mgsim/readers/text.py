@@ -72,14 +72,24 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
         if encoding != "UTF-8":
             raise InputError(f"{path}: is binary, or broken {encoding}. Save it as UTF-8 text.") from None
         data = data.removeprefix(codecs.BOM_UTF8)
-        encoding = _code_page(data)
-        text = data.decode(encoding, "replace")
+        text = data.decode(encoding, "surrogateescape")
+        if len(re.findall("[\xa0-\u017f€]", text)) > len(re.findall("[\udc80-\udcff]", text)):
+            text = re.sub("[\udc80-\udcff]", _stray_byte, text)
+        else:
+            encoding = _code_page(data)
+            text = data.decode(encoding, "replace")
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if "\x00" in text or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 8:
+    if text.count("\x00") > len(text) / 100 or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 8:
         raise InputError(f"{path}: is binary, not text. Save it as UTF-8 text.")
+    text = text.replace("\x00", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding
+
+
+def _stray_byte(match: re.Match[str]) -> str:
+    """A letter that an old editor put into a UTF-8 file."""
+    return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -175,7 +175,7 @@ def _counts_up(table: Table, name: str) -> bool:
 def _unnamed_parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
     """Without a header: year, month, day and hour at the start of each row, or an hour before the values."""
     names = [name for name in table.columns if name not in formed]
-    if "no header" not in table.form or len(names) < 2 or {"stamp", "clock"} & set(formed.values()):
+    if table.header_line is not None or len(names) < 2 or {"stamp", "clock"} & set(formed.values()):
         return {}
     patterns = {"year": r"(19|20)\d\d", "month": r"0?\d|1[012]", "day": r"[0-3]?\d", "period": r"\d\d?|100"}
     if len(names) > 4 and all(

@@ -2,21 +2,21 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from mgsim.arrays import Bools, Floats, Ints
+from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.readers import dates, layout, notes, zones
 from mgsim.readers.intervals import lengths, usual_step
-from mgsim.readers.row_times import RowTimes, column_clock, row_times
+from mgsim.readers.local_time import Timing, file_clock, flagged_second, numbered_offsets, placed
+from mgsim.readers.row_times import RowTimes, row_times
 from mgsim.readers.selection import refuse_several_series
 from mgsim.readers.tables import Table
 from mgsim.readers.time_columns import TimeColumns, find_time, side
-from mgsim.readers.words import counted, has_word, listed, quoted
+from mgsim.readers.words import counted, listed, quoted
 from mgsim.readers.zones import DAY, HOUR, Clock
 
 # What a time on each axis counts from: 1970 in UTC; 1970 on the file's clock, in a year that stands for
@@ -25,19 +25,10 @@ Axis = Literal["utc", "year", "day", "elapsed"]
 
 
 @dataclass(frozen=True)
-class Timing:
-    """What the user says of a file's time. `home` is the zone of stamps about which nothing is said."""
-
-    home: str
-    timezone: str | None = None
-    date_order: str | None = None
-    stamps: str | None = None
-
-
-@dataclass(frozen=True)
 class Track:
     """Intervals in order and without overlap: arrays (interval,). `rows` index `table`.
 
+    `ending` says that the file's stamps were the intervals' ends.
     `clashes` (clash, 2) pairs rows that give one time different values; the track has NaN there.
     `skipped` are rows with a value at a time that the clock skips, at the instants `skipped_at`.
     """
@@ -50,10 +41,10 @@ class Track:
     rows: Ints
     clock: Clock | None
     said: tuple[str, ...]
-    clashes: Ints
-    skipped: Ints
-    skipped_at: Floats
     ending: bool = False
+    clashes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    skipped: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    skipped_at: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def end(self) -> Floats:
@@ -65,52 +56,45 @@ def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Tra
     found, home = find_time(table), zones.named_zone(timing.timezone or timing.home)
     times = row_times(table, found, timing.date_order, home, timing.stamps)
     rows, said = _timed_rows(table, found, times, values)
-    day, clock = times.stamps.day[rows], times.stamps.clock[rows]
-    refuse_several_series(table, column, rows, day + clock - np.nan_to_num(times.stamps.offset[rows]))
-    if np.sum(np.diff(day + clock) < 0) > np.sum(np.diff(day + clock) > 0):
-        rows, day, clock = rows[::-1], day[::-1], clock[::-1]
-    offset, given = times.stamps.offset[rows], times.length[rows]
-    clock = _late_midnights(day, clock)
-    axis, day, said_axis = _axis(times, found, day, clock)
-    wall = day + clock
+    wall = (times.stamps.day + times.stamps.clock)[rows]
+    refuse_several_series(table, column, rows, wall - np.nan_to_num(times.stamps.offset[rows]))
+    if np.sum(np.diff(wall) < 0) > np.sum(np.diff(wall) > 0):
+        rows = rows[::-1]
+    values, offset, given = values[rows], times.stamps.offset[rows], times.length[rows]
+    time_of_day = _late_midnights(times.stamps.day[rows], times.stamps.clock[rows])
+    axis, day, said_axis = _axis(times, found, times.stamps.day[rows], time_of_day)
+    clock = file_clock(table, found.used, times.stamps, timing) if times.dated else None
+    wall = day + time_of_day
     step = usual_step(wall)
-    ending, said_side = _ending(table, column, found, times, timing, wall, clock, step)
+    ending, said_side = _ending(table, column, times, timing, _shape(wall, time_of_day, step, clock, timing))
     if re.search(notes.convention(table).samples, column) and step == HOUR and not timing.stamps:
         wall = wall // HOUR * HOUR
-    said = [
-        f"time from {listed(found.used)}",
-        dates.ORDERS.get(times.stamps.order, ""),
-        *said,
-        said_axis,
-        said_side,
-    ]
-    zone = _clock(table, found, times, timing, home) if times.dated else None
-    at = wall
+    at, valued = wall, np.isfinite(values) & (values != 0)
     if axis == "year" and np.isfinite(offset).all():
-        at, zone = wall - offset + offset[0], Clock(zones.fixed(offset[0]), "from the stamps", True)
-    elif axis == "utc":
-        assert zone is not None
-        if _loosely_labelled(times):
-            offset = offset * np.nan
-        valued = np.isfinite(values[rows])
+        at = wall - offset + offset[0]
+    elif axis == "utc" and clock:
         if times.numbered:
-            offset = _numbered_offsets(table, rows, day, clock + given, valued, zone.zone)
-        second = _flagged_second(table, rows)
-        at, zone = _placed(wall, offset, zone, step * ending, valued & (values[rows] != 0), second)
-    lost = np.isnan(at) & np.isfinite(values[rows]) & (values[rows] != 0)
-    skipped_at = zones.instant(wall[lost], zone.zone) if zone else wall[lost]
-    if not np.isfinite(at).any():
+            offset = numbered_offsets(table, rows, day, time_of_day + given, values, clock.zone)
+        at, clock = placed(wall, offset, clock, step * ending, valued, flagged_second(table)[rows])
+    if np.isnan(at).all():
         raise InputError(
             f"{table.path}: the local clock skips all of its times. Set `timezone` to the file's."
         )
-    if np.isnan(at).any():
-        said.append(f"{counted(int(np.isnan(at).sum()), 'row')} dropped in the hour that the clock skips")
-    keep, kept, clashes, repeats = _distinct(at, values[rows])
-    if repeats:
-        said.append(f"{counted(repeats, 'repeated row')} dropped")
+    lost = np.isnan(at) & valued
+    skipped_at = zones.instant(wall[lost], clock.zone) if clock else wall[lost]
+    keep, kept, clashes, repeats = _distinct(at, values)
     start, length, held = lengths(at[keep], given[keep], ending, axis == "day")
-    said.append("each value holds until the next" * held)
-    words = tuple(filter(None, said))
+    said = [
+        f"time from {listed(found.used)}",
+        dates.ORDERS.get(times.stamps.order, ""),
+        said_axis,
+        said_side,
+        *said,
+    ]
+    if dropped := int(np.isnan(at).sum()):
+        said.append(f"{counted(dropped, 'row')} dropped at times that the clock skips")
+    said += [f"{counted(repeats, 'repeated row')} dropped"] * bool(repeats)
+    said += ["no even step, so each value holds until the next"] * held
     return Track(
         table,
         axis,
@@ -118,12 +102,12 @@ def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Tra
         length,
         kept,
         rows[keep],
-        zone,
-        words,
+        clock,
+        tuple(filter(None, said)),
+        ending or times.numbered,
         rows[clashes],
         rows[lost],
         skipped_at,
-        ending or times.numbered,
     )
 
 
@@ -180,104 +164,37 @@ def _axis(times: RowTimes, found: TimeColumns, day: Floats, clock: Floats) -> tu
     return "utc", day, ""
 
 
-def _ending(
-    table: Table,
-    column: str,
-    found: TimeColumns,
-    times: RowTimes,
-    timing: Timing,
-    wall: Floats,
-    clock: Floats,
-    step: float,
-) -> tuple[bool, str]:
+def _shape(wall: Floats, time_of_day: Floats, step: float, clock: Clock | None, timing: Timing) -> str:
+    """What, in the stamps themselves, shows that they end their intervals; '' if nothing does."""
+    if (time_of_day >= DAY).sum() > (time_of_day == 0).sum():
+        return "as they run to 24:00"
+    if step >= DAY or wall.min() % DAY != step or wall.max() % DAY != 0:
+        return ""
+    if clock:
+        # They may as well be whole days of another zone.
+        first = zones.instant(wall[[wall.argmin()]], clock.zone)
+        others = [zones.named_zone(timing.home), *[dt.UTC] * clock.firm]
+        if any((first + zones.offset_at(first, zone))[0] % DAY == 0 for zone in others):
+            return ""
+    return "assumed, as they run from one step after midnight to midnight; see `stamps`"
+
+
+def _ending(table: Table, column: str, times: RowTimes, timing: Timing, shape: str) -> tuple[bool, str]:
     """Whether the stamps end their intervals, and why we think so."""
     if times.numbered:
         return False, times.said
     if np.isfinite(times.length).any():
         return False, "each row gives its start and end"
-    known, named = notes.convention(table), side(found.clock or found.hour or found.stamp or "")
-    after_midnight = step < DAY and wall.min() % DAY == step and wall.max() % DAY == 0
+    found, known = find_time(table), notes.convention(table)
     for verdict, reason in (
         (timing.stamps, "as `stamps` says"),
-        (named, "as the header says"),
-        ("end" * bool(re.search(known.ends, column)), f"as in {known.name} files"),
-        (
-            "end" * bool((clock >= DAY).any() and (clock >= DAY).sum() > (clock == 0).sum()),
-            "as they run to 24:00",
-        ),
-        ("end" * bool(after_midnight), "assumed, as they run from one step after midnight to midnight"),
+        (side(found.clock or found.hour or found.stamp or ""), "as the header says"),
+        (re.search(known.ends, column.lower()) and "end", f"as in {known.name} files"),
+        (shape and "end", shape),
     ):
         if verdict:
             return verdict == "end", f"stamps {verdict} their interval ({reason})"
     return False, "stamps start their interval (assumed; see `stamps`)"
-
-
-def _loosely_labelled(times: RowTimes) -> bool:
-    """'CET' on every stamp, summer and winter, names the zone and not the offset."""
-    return times.stamps.labels in ({"CET"}, {"MEZ"}, {"EET"}, {"WET"})
-
-
-def _clock(table: Table, found: TimeColumns, times: RowTimes, timing: Timing, home: dt.tzinfo) -> Clock:
-    offset = times.stamps.offset[np.isfinite(times.stamps.day + times.stamps.clock)]
-    stated = column_clock(table, found.used, home)
-    if _loosely_labelled(times):
-        stated = zones.stated_clock(min(times.stamps.labels), home, "from the stamps")
-    elif np.isfinite(offset).all():
-        return Clock(zones.fixed(offset[0]), "from the stamps", True)
-    if timing.timezone and not (stated and stated.firm):
-        return Clock(home, "as `timezone` says")
-    return stated or notes.noted_clock(table, home) or Clock(home, "assumed")
-
-
-def _numbered_offsets(
-    table: Table, rows: Ints, day: Floats, end: Floats, valued: Bools, zone: dt.tzinfo
-) -> Floats:
-    """Midnight's offset on the days whose periods are counted through a clock change: 1 to 23, or 1 to 25."""
-    midnights, which = np.unique(day, return_inverse=True)
-    first = zones.instant(midnights, zone)
-    day_length, reach = zones.instant(midnights + DAY, zone) - first, np.zeros(len(midnights))
-    np.maximum.at(reach, which[valued], end[valued])
-    for row in rows[valued & (end > np.maximum(day_length, DAY)[which])][:1]:
-        raise InputError(
-            f"{table.place(row)}: that day has more than 24 hours, but not in {zone}. Set `timezone` to the file's."
-        )
-    counted_through = np.where(day_length > DAY, reach > DAY, reach <= day_length)
-    offset = np.where(counted_through, midnights - first, np.nan)[which]
-    # An empty 25th hour on an ordinary day is no time at all.
-    return np.where(end > np.where(counted_through, day_length, DAY)[which], np.inf, offset)
-
-
-def _flagged_second(table: Table, rows: Ints) -> Bools:
-    """The rows that a column marks as the repeated hour."""
-    for name in table.columns:
-        if has_word(name, r"dst ?flag|repeated hour"):
-            flagged = np.isin(np.array(table.texts(name), object)[rows], ("Y", "y", "true", "True", "TRUE"))
-            if flagged.mean() < 0.1:
-                return np.asarray(flagged)
-    return np.zeros(len(rows), bool)
-
-
-def _placed(
-    wall: Floats, offset: Floats, clock: Clock, back: float, valued: Bools, second: Bools
-) -> tuple[Floats, Clock]:
-    """Each row's instant, NaN in a skipped hour, by the reading of the clock that fits the rows best.
-
-    A stamp that ends an interval `back` seconds long may be on the clock of its start or of its end.
-    """
-    if not np.isnan(offset).any():
-        return np.where(np.isinf(offset), np.nan, wall - offset), clock
-    again = second | (pd.Series(wall).groupby(wall).cumcount().to_numpy() > 0)
-    again &= second | ~np.isin(wall, wall[second])
-    tried = []
-    for zone in filter(None, (clock.zone, clock.other)):
-        for shift in dict.fromkeys((0, back)):
-            early, late = zones.instants(wall - shift, zone)
-            at = np.where(np.isnan(offset), np.where(again, late, early) + shift, wall - offset)
-            at = np.where(np.isinf(at), np.nan, at)
-            known = at[np.isfinite(at)]
-            faults = (np.isnan(at) & valued).sum() + len(known) - len(np.unique(known))
-            tried.append((faults, at, replace(clock, zone=zone)))
-    return min(tried, key=lambda attempt: attempt[0])[1:]
 
 
 def _distinct(at: Floats, values: Floats) -> tuple[Ints, Floats, Ints, int]:

@@ -1,6 +1,7 @@
 """Finds the unit that a header states, and converts it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from mgsim.errors import InputError
@@ -33,6 +34,8 @@ _UNITS = [
     ("energy", r"kilowatt[ -]?hours?", 1.0),
     ("energy", r"megawatt[ -]?hours?", 1e3),
     ("energy", r"watt[ -]?hours?", 1e-3),
+    ("energy", r"mj", 1 / 3.6),
+    ("energy", r"gj", 1e3 / 3.6),
     ("reactive energy", r"(?P<prefix>[kmg]?)varh", 1.0),
     ("reactive power", r"(?P<prefix>[kmg]?)var", 1.0),
     ("apparent power", r"(?P<prefix>[km])vah?", 1.0),
@@ -47,6 +50,8 @@ _UNITS = [
     ("temperature", r"(?:°|o|deg(?:rees?)? ?)c|(?:degrees? )?celsius", 1.0),
     ("fahrenheit", r"(?:°|deg(?:rees?)? ?)f|(?:degrees? )?fahrenheit", 1.0),
     ("kelvin", r"kelvin", 1.0),
+    ("volume", r"m\^?3|therms?|ccf|gallons?|litres?|liters?", 1.0),
+    ("current or voltage", r"amps?|amperes?|volts?", 1.0),
     ("percentage", r"%|pct|percent", 1.0),
     ("money", _MONEY.replace("price|", "").replace("|ft|rs", "").replace("|try", ""), 1.0),
 ]
@@ -75,7 +80,7 @@ class Conversion:
 
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole text spells."""
-    plain = _plain(text).strip("()[] ")
+    plain = _plain(text).strip("()[]. ")
     if plain in _LETTERS:
         return Unit(text.strip("()[] "), _LETTERS[plain], 1.0)
     for kind, pattern, size in _COMPILED:
@@ -98,7 +103,7 @@ def is_unit(text: str) -> bool:
 
 def stated_unit(name: str) -> Unit | None:
     """The unit in a header: 'Load [MW]', 'load_mw', 'Price in ct/kWh' or 'SpotPriceEUR'."""
-    name = name[:300]
+    name = unicodedata.normalize("NFKC", name[:300])
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)
     for part in bracketed:
         if (unit := parse_unit(part)) and unit.kind != "money":
@@ -135,7 +140,8 @@ def conversion(unit: Unit, target: Unit, emission_unit: str | None = None) -> Co
 
 
 def _plain(text: str) -> str:
-    return " ".join(folded(text).replace("_", " ").replace("−", "-").split())
+    plain = " ".join(folded(text).replace("_", " ").replace("−", "-").split())
+    return re.sub(r"\b([km]) (?=wh?\b)", r"\1", plain)
 
 
 def _spelling(plain: str, written: str) -> str:

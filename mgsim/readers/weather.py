@@ -10,13 +10,13 @@ from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers import notes, zones
 from mgsim.readers.intervals import usual_step
+from mgsim.readers.local_time import Timing
 from mgsim.readers.quantities import column_values, converted
 from mgsim.readers.resample import cut, span
 from mgsim.readers.selection import find_column, find_unit
-from mgsim.readers.stamps import OpenDateOrder
 from mgsim.readers.tables import Table
 from mgsim.readers.time_columns import find_time
-from mgsim.readers.track import Timing, Track, read_track
+from mgsim.readers.track import Track, read_track
 from mgsim.readers.units import parse_unit
 from mgsim.readers.words import counted, has_word, listed, quoted, words
 from mgsim.readers.zones import HOUR
@@ -88,10 +88,9 @@ class Hours:
     said: str
 
 
-def weather_table(table: Table) -> Table:
+def _completed(table: Table) -> Table:
     """The table, with names for the columns of an EPW file and a total for PVGIS's three parts of sunlight."""
-    lead = [row[0].upper() for row in table.notes[:1]] + [table.columns[0].upper()]
-    if "LOCATION" in lead and len(table.columns) > max(_EPW):
+    if any(row[0].upper() == "DATA PERIODS" for row in table.notes) and len(table.columns) > max(_EPW):
         cells = table.cells[:, list(_EPW)]
         for place, (_, missing) in enumerate(_EPW.values()):
             if missing:
@@ -110,7 +109,7 @@ def read_weather(
     table: Table, timing: Timing, columns: Mapping[str, str | None], hub_height_m: float | None
 ) -> dict[str, Hours]:
     """Each quantity that the file has, in hours of `timing.home`. `columns` holds the user's choices."""
-    table = weather_table(table)
+    table = _completed(table)
     found = find_time(table)
     if not (found.stamp or found.month):
         raise InputError(
@@ -166,8 +165,10 @@ def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hour
     target = parse_unit(quantity.unit)
     try:
         track = read_track(table, name, values, timing)
-    except OpenDateOrder as error:
-        raise InputError(*error.args) from None
+    except InputError as error:
+        raise InputError(
+            *(message.replace("`timezone`", "`file_timezone`") for message in error.args)
+        ) from None
     for first, second in track.clashes[:1]:
         raise InputError(
             f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another value. "

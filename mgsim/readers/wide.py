@@ -17,6 +17,9 @@ from mgsim.readers.words import folded
 def lengthened(table: Table) -> Table:
     """The table itself, unless it is wide."""
     names = [re.sub(r" #\d+$", "", name) for name in table.columns]
+    if len(table) == 1 < len(names) and table.header_line is None and not find_time(table).used:
+        lines = np.repeat(table.line_numbers, len(names))
+        return replace(table, columns=["column 1"], cells=table.cells.T, line_numbers=lines)
     if places := layout.slot_columns(names):
         added = _slots([names[place] for place in places])
     else:

@@ -72,6 +72,11 @@ def label_offset(label: str, home: dt.tzinfo) -> float | None:
     return _OFFSETS_H[label] * HOUR if label in _OFFSETS_H else None
 
 
+def names_a_zone(labels: set[str]) -> bool:
+    """'CET' on every row, summer and winter, names the zone and not the offset."""
+    return len(labels) == 1 and min(labels).upper() in ("CET", "MEZ", "EET", "WET", "ET", "CT", "MT", "PT")
+
+
 def stated_clock(text: str, home: dt.tzinfo, source: str) -> Clock | None:
     """The zone that a header or a note names, as in 'MTU (CET/CEST)' or 'datetime_utc'."""
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text[:300]):

@@ -11,8 +11,8 @@ from scipy import special
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers import dates
+from mgsim.readers.local_time import Timing
 from mgsim.readers.tables import read_table
-from mgsim.readers.track import Timing
 from mgsim.readers.weather import Hours, read_weather
 from mgsim.readers.words import require_choice
 from mgsim.readers.zones import DAY, HOUR

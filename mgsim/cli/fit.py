@@ -1,0 +1,127 @@
+"""`mgsim fit`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mgsim.cli import terminal
+from mgsim.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_KEYWORD = re.compile(r'`(\w+)`|\b(date_order|decimal|stamps) = "([^"]*)"')
+_HEADINGS = {
+    "irradiance_mean_w_m2": ("sun W/m²", ".0f"),
+    "irradiance_std_w_m2": ("std", ".0f"),
+    "irradiance_ks": ("Beta KS", ".2f"),
+    "speed_mean_m_s": ("wind m/s", ".2f"),
+    "speed_std_m_s": ("std", ".2f"),
+    "speed_ks": ("Weibull KS", ".2f"),
+    "ambient_c": ("air °C", ".1f"),
+}
+
+
+def _text(metavar: str, description: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(metavar=metavar, help=description)
+    return option
+
+
+def command(
+    weather: Annotated[Path, typer.Argument(metavar="WEATHER", help="A file of weather history.")],
+    timezone: Annotated[
+        str, _text("ZONE", "The site's zone, such as Europe/Berlin. Hours are on its clock.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.csv", help="Where to write.")
+    ] = Path("outputs/fit.csv"),
+    months: Annotated[str | None, _text("LIST", "The months that count, such as 6,7,8 or 11-2.")] = None,
+    hub_height_m: Annotated[float | None, _text("M", "Bring the wind to this height.")] = None,
+    measured_height_m: Annotated[
+        float | None, _text("M", "The wind's height, if the file doesn't say. 10 by default.")
+    ] = None,
+    shear: Annotated[
+        float,
+        typer.Option(metavar="X", show_default="1/7", help="The exponent of the wind's growth with height."),
+    ] = 1 / 7,
+    irradiance: Annotated[str | None, _text("COLUMN", "The column of irradiance.")] = None,
+    wind: Annotated[str | None, _text("COLUMN", "The column of wind speed.")] = None,
+    temperature: Annotated[str | None, _text("COLUMN", "The column of air temperature.")] = None,
+    file_timezone: Annotated[str | None, _text("ZONE", "The zone of stamps that have none.")] = None,
+    date_order: Annotated[str | None, _text("dmy|mdy|ymd", "The order of day, month and year.")] = None,
+    stamps: Annotated[str | None, _text("start|end", "Which end of its interval a stamp marks.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "The sheet of an Excel file.")] = None,
+    decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
+) -> None:
+    """Turn weather history into the hourly means and standard deviations that wind and pv take."""
+    from mgsim.output.atomic import write_file
+    from mgsim.studies.fit import fit
+
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"-o {output}: the fit is written as CSV. Give a name that ends in .csv.")
+    if output.resolve() == weather.resolve():
+        raise InputError(f"-o {output}: that would overwrite the weather file. Give another name.")
+    try:
+        result = fit(
+            weather,
+            timezone=timezone,
+            months=None if months is None else _months(months),
+            hub_height_m=hub_height_m,
+            measured_height_m=measured_height_m,
+            shear=shear,
+            irradiance=irradiance,
+            wind=wind,
+            temperature=temperature,
+            file_timezone=file_timezone,
+            date_order=date_order,
+            stamps=stamps,
+            sheet=sheet,
+            decimal=decimal,
+        )
+    except InputError as error:
+        raise InputError(*map(_with_flags, error.args)) from None
+    table = result[[name for name in result.data_vars if result[name].dims == ("hour",)]].to_dataframe()
+    write_file(output, lambda path: table.to_csv(path, float_format="%.6g"))
+    terminal.say(*_with_flags(result.attrs["understood"]).split("\n"), "")
+    _show(result)
+    terminal.say("", f"Wrote {output}")
+
+
+def _months(text: str) -> list[int]:
+    months = []
+    for part in text.split(","):
+        match = re.fullmatch(r"(0?[1-9]|1[012])(?:-(0?[1-9]|1[012]))?", part.strip())
+        if match is None:
+            raise InputError(f"--months {text}: write numbers from 1 to 12, such as 6,7,8 or 11-2.")
+        first, last = int(match[1]), int(match[2] or match[1])
+        months += [(first - 1 + later) % 12 + 1 for later in range((last - first) % 12 + 1)]
+    return months
+
+
+def _with_flags(message: str) -> str:
+    """Messages name keywords, which are flags here."""
+    return _KEYWORD.sub(
+        lambda m: f"--{(m[1] or m[2]).replace('_', '-')}" + (f" {m[3]}" if m[3] else ""), message
+    )
+
+
+def _show(result: "xr.Dataset") -> None:
+    columns = [["hour", *map(str, result["hour"].values)]]
+    for name, (heading, form) in _HEADINGS.items():
+        if name in result:
+            columns.append(
+                [heading, *(format(value, form).replace("nan", "-") for value in result[name].values)]
+            )
+    terminal.say_table(zip(*columns), right=range(len(columns)))
+    terminal.say(
+        "", "KS is the widest gap between the fitted and the observed distribution; 0 is a perfect fit."
+    )
+    for name, family in (("irradiance", "Beta"), ("speed", "Weibull")):
+        if f"{name}_ks" in result and (fitted := int(result[f"{name}_ks"].count())):
+            # The Kolmogorov-Smirnov test's critical value at 5 %.
+            close = int((result[f"{name}_ks"] * result[f"{name}_count"] ** 0.5 < 1.36).sum())
+            terminal.say(
+                f"{family}: KS is below 1.36/√n, which chance alone can give, in {close} of {fitted} hours."
+            )
