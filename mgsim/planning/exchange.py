@@ -4,6 +4,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.frame import Frame, Rank
+from mgsim.system.model import Kron, System
 
 
 class Either:
@@ -120,11 +121,7 @@ class Trade:
         )
         given = generation_mw + storage.most_given_mw.sum(axis=1) + np.abs(system.existing).sum()
         given += np.maximum(-system.demand.real, 0).sum(axis=1)
-        # No network that has a solution loses more than all that flows in it.
-        self.most_lost_mw = (drawn + given + size) * (system.network is not None or system.kron is not None)
-        if system.network:
-            shunts = (system.network.y_shunt, system.network.y_from, system.network.y_to)
-            self.most_lost_mw += 4 * sum(np.abs(y.real).sum() for y in shunts)
+        self.most_lost_mw = _most_lost_mw(system, drawn + given)
         self.bought = program.variables(0.0, np.minimum(tie.import_max_mw, drawn + self.most_lost_mw), size)
         self.sold = program.variables(0.0, np.minimum(tie.export_max_mw, given + self.most_lost_mw), size)
 
@@ -154,3 +151,14 @@ class Trade:
     def imbalance_mw(self, x: Floats, connected: Bools) -> Floats:
         """What the balance lacks. A grid that is there takes a surplus, past its limit if need be."""
         return np.asarray(x[self._deficit] - x[self._surplus] * ~connected)
+
+
+def _most_lost_mw(system: System, flowing_mw: Floats) -> Floats:
+    """A limit (time,) on the size of the losses."""
+    if kron := system.kron:
+        return Kron(np.abs(kron.b), np.abs(kron.b0), abs(kron.b00_mw)).loss_mw(system.sources.p_max_mw)
+    if net := system.network:
+        # Short of collapse, a network loses less than all that flows in it.
+        shunts_mw = 4 * sum(np.abs(y.real).sum() for y in (net.y_shunt, net.y_from, net.y_to))
+        return np.asarray(flowing_mw + system.typical_mw + shunts_mw)
+    return np.zeros(system.time.steps)

@@ -11,6 +11,7 @@ from mgsim.planning.day_model import Answer, Options
 from mgsim.planning.search import Effort
 from mgsim.planning.shapes import is_rough
 from mgsim.planning.true_flow import solve_true
+from mgsim.planning.valves import with_valve_points
 from mgsim.system.model import System
 
 QUICK = Effort(gap=1e-3, rounds=3, nodes=100)
@@ -23,8 +24,6 @@ def plan(
     effort = Effort(deadline=deadline)
     answer = _first_possible(system, [Options(), Options(elastic=True)], effort)
     if thorough and is_rough(system.objective_curves()).any():
-        from mgsim.planning.valves import with_valve_points
-
         answer = with_valve_points(system, answer, effort, rng)
     return answer
 

@@ -75,7 +75,9 @@ def _search(model: DayModel, goal: Goal, effort: Effort, valves: bool | None) ->
             extra = model.roughness.understated(candidate.x).sum() if valves else 0.0
             if best is None or candidate.objective + extra < best.objective:
                 best = replace(candidate, objective=candidate.objective + extra)
-        spent = round_ >= effort.rounds or effort.seconds_left <= 0
+        # If the count of nodes stopped HiGHS short, it would do so again.
+        cut_short = not effort.closed(point.objective, point.bound, goal.size) and cuts is not None
+        spent = cut_short or round_ >= effort.rounds or effort.seconds_left <= 0
         if best and (spent or effort.closed(best.objective, bound, goal.size)):
             break
         if candidate is point and not valves:

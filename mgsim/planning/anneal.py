@@ -1,0 +1,222 @@
+"""Anneals a day of valve-point units: each move re-routes two of them over a few steps, by a shortest path.
+
+The path runs over valve points and points a ramp away from them. Gumbel noise on each point makes the
+cheapest path a random draw from the Boltzmann distribution of paths, nearly.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.compiled import kernel
+from mgsim.system.sources import curve_value
+
+# The layers of `table` (layer, time, unit). Ramps are those into the step.
+LOW, HIGH, RISE, FALL, PRICE_ABOVE_0, PRICE_BELOW_0 = range(6)
+_LONGEST, _POINTS, _BATCH, _EPS = 8, 96, 10_000, 1e-7
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of a day, with the grid as the last."""
+
+    table: Floats
+    curves: Floats  # (CURVE_ROWS, unit)
+    zones: Floats  # (unit, zone, 2)
+    points: Floats  # (unit, point) outputs worth a try, padded with NaN
+    kinds: Ints  # (unit,) 0 generator, 1 wind or PV, 2 grid
+    b: Floats  # Kron's B (unit, unit), or (0, 0)
+
+
+def anneal(
+    units: Units,
+    p_mw: Floats,
+    weight: Floats,
+    room: Floats,
+    temperatures: tuple[float, float],
+    moves: int,
+    rng: np.random.Generator,
+    out_of_time: Callable[[], bool],
+) -> Floats:
+    """The cheapest outputs (time, unit) seen.
+
+    `weight` (time, unit) is what one more MW delivers, and `room` (time, 2) what the generators, and all
+    sources, may still add.
+    """
+    p_mw, weight, room, best_mw = p_mw.copy(), weight.copy(), room.copy(), p_mw.copy()
+    movable = np.flatnonzero((units.table[LOW] < units.table[HIGH]).any(axis=0))
+    steps, gains, noise = len(p_mw), np.zeros(2), rng.gumbel(size=2**16)
+    batch = min(_BATCH, max(moves // 50, 1))
+    for temperature in np.geomspace(*temperatures, moves // batch) if len(movable) > 1 else ():
+        first = rng.integers(len(movable), size=batch)
+        second = (first + rng.integers(1, len(movable), size=batch)) % len(movable)
+        length = rng.integers(2, _LONGEST + 1, size=batch)
+        start = rng.integers(1 - length // 2, steps - length // 2 + 1)
+        window = np.clip(start, 0, steps - 1), np.clip(start + length, 1, steps)
+        draws = np.column_stack([movable[first], movable[second], *window, rng.integers(2**15, size=batch)])
+        tables = units.table, units.curves, units.zones, units.points, units.kinds, units.b
+        _moves(draws, noise, temperature, p_mw, weight, room, best_mw, gains, *tables)
+        if out_of_time():
+            break
+    return best_mw
+
+
+@kernel
+def _moves(
+    draws: Ints,
+    noise: Floats,
+    temperature: float,
+    p: Floats,
+    weight: Floats,
+    room: Floats,
+    best: Floats,
+    gains: Floats,
+    table: Floats,
+    curves: Floats,
+    zones: Floats,
+    points: Floats,
+    kinds: Ints,
+    b: Floats,
+) -> None:
+    """`gains` holds the change of cost so far, and the best change seen."""
+    # For each stage and point: both outputs, the cost, and the noisy cost of the best path to it.
+    mw, cost, path = (
+        np.empty((2, _LONGEST, _POINTS)),
+        np.empty((_LONGEST, _POINTS)),
+        np.empty((_LONGEST, _POINTS)),
+    )
+    parent, count = np.empty((_LONGEST, _POINTS), np.int64), np.empty(_LONGEST, np.int64)
+    for move in range(len(draws)):
+        i, j, first, end, draw = (
+            draws[move, 0],
+            draws[move, 1],
+            draws[move, 2],
+            draws[move, 3],
+            draws[move, 4],
+        )
+        for t in range(first, end):
+            stage = t - first
+            count[stage] = _stage(t, first, end, i, j, p, weight, room, table, zones, points, kinds, b, mw)
+            rise_i, fall_i = table[RISE, t, i] + _EPS, table[FALL, t, i] + _EPS
+            rise_j, fall_j = table[RISE, t, j] + _EPS, table[FALL, t, j] + _EPS
+            for k in range(count[stage]):
+                x, y, least = mw[0, stage, k], mw[1, stage, k], np.inf if stage else 0.0
+                for before in range(count[stage - 1] if stage else 0):
+                    dx, dy = x - mw[0, stage - 1, before], y - mw[1, stage - 1, before]
+                    within = (dx <= rise_i) & (-dx <= fall_i) & (dy <= rise_j) & (-dy <= fall_j)
+                    if within & (path[stage - 1, before] < least):
+                        least, parent[stage, k] = path[stage - 1, before], before
+                if least < np.inf or k == 0:
+                    price_i = table[PRICE_ABOVE_0 if x > 0 else PRICE_BELOW_0, t, i]
+                    price_j = table[PRICE_ABOVE_0 if y > 0 else PRICE_BELOW_0, t, j]
+                    cost[stage, k] = (
+                        curve_value(curves, i, x) + curve_value(curves, j, y) + price_i * x + price_j * y
+                    )
+                    least += cost[stage, k] - temperature * noise[draw + stage * _POINTS + k]
+                path[stage, k] = least
+        k, stage = 0, end - first - 1
+        for other in range(count[stage]):
+            k = other if path[stage, other] < path[stage, k] else k
+        for t in range(end - 1, first - 1 if path[stage, k] < np.inf else end, -1):
+            stage = t - first
+            if k:
+                dx, dy = mw[0, stage, k] - p[t, i], mw[1, stage, k] - p[t, j]
+                p[t, i], p[t, j] = mw[0, stage, k], mw[1, stage, k]
+                gains[0] += cost[stage, k] - cost[stage, 0]
+                room[t, 0] -= dx * (kinds[i] == 0) + dy * (kinds[j] == 0)
+                room[t, 1] -= dx * (kinds[i] < 2) + dy * (kinds[j] < 2)
+                for unit in range(len(b)):
+                    weight[t, unit] -= 2 * (b[i, unit] * dx + b[j, unit] * dy)
+            k = parent[stage, k]
+        # Copying a long day is dear, so there the best is looked for less often.
+        if gains[0] < gains[1] - 1e-9 and (p.size < 2000 or move % 1000 == 0):
+            gains[1] = gains[0]
+            for t in range(p.shape[0]):
+                for unit in range(p.shape[1]):
+                    best[t, unit] = p[t, unit]
+
+
+@kernel
+def _stage(
+    t: int,
+    first: int,
+    end: int,
+    i: int,
+    j: int,
+    p: Floats,
+    weight: Floats,
+    room: Floats,
+    table: Floats,
+    zones: Floats,
+    points: Floats,
+    kinds: Ints,
+    b: Floats,
+    mw: Floats,
+) -> int:
+    """Write the pairs of outputs that keep step t in balance into `mw`, the present one first."""
+    stage, count = t - first, 1
+    mw[0, stage, 0], mw[1, stage, 0] = p[t, i], p[t, j]
+    range_i, range_j = _reach(t, first, end, i, p, table), _reach(t, first, end, j, p, table)
+    for side in range(2):
+        own, other = (j, i) if side else (i, j)
+        (low, high), (other_low, other_high) = (range_j, range_i) if side else (range_i, range_j)
+        for k in range(-6, points.shape[1]):
+            if k >= 0:
+                x = points[own, k]
+                if not x < high:
+                    break
+            elif k >= -2:
+                x = low if k == -1 else high
+            elif k >= -4:
+                x = (
+                    p[t - 1, own] + (table[RISE, t, own] if k == -3 else -table[FALL, t, own])
+                    if t > first
+                    else np.nan
+                )
+            else:
+                x = (
+                    p[t + 1, own] + (table[FALL, t + 1, own] if k == -5 else -table[RISE, t + 1, own])
+                    if t + 1 < end
+                    else np.nan
+                )
+            if not (low + _EPS < x < high - _EPS or -2 <= k < 0):
+                continue
+            dx, slope = x - p[t, own], weight[t, other]
+            lack = -weight[t, own] * dx
+            if len(b):
+                lack, slope = lack + b[own, own] * dx * dx, slope - 2 * b[own, other] * dx
+                slope = (slope + math.sqrt(slope * slope - 4 * b[other, other] * lack)) / 2
+            dy = lack / slope
+            y = p[t, other] + dy
+            good = other_low - _EPS <= y <= other_high + _EPS and count < _POINTS
+            good = good and dx * (kinds[own] == 0) + dy * (kinds[other] == 0) <= room[t, 0] + _EPS
+            good = good and dx * (kinds[own] < 2) + dy * (kinds[other] < 2) <= room[t, 1] + _EPS
+            for zone in range(zones.shape[1] if good else 0):
+                good &= not zones[own, zone, 0] + _EPS < x < zones[own, zone, 1] - _EPS
+                good &= not zones[other, zone, 0] + _EPS < y < zones[other, zone, 1] - _EPS
+            for seen in range(count if good else 0):
+                good &= abs(mw[side, stage, seen] - x) > _EPS
+            if good:
+                mw[side, stage, count], mw[1 - side, stage, count] = x, y
+                count += 1
+    return count
+
+
+@kernel
+def _reach(t: int, first: int, end: int, unit: int, p: Floats, table: Floats) -> tuple[float, float]:
+    """The unit's range in step t, given its outputs on both sides of the window."""
+    low, high = table[LOW, t, unit], table[HIGH, t, unit]
+    if first > 0:
+        rise = fall = 0.0
+        for step in range(first, t + 1):
+            rise, fall = rise + table[RISE, step, unit], fall + table[FALL, step, unit]
+        low, high = max(low, p[first - 1, unit] - fall), min(high, p[first - 1, unit] + rise)
+    if end < len(p):
+        rise = fall = 0.0
+        for step in range(t + 1, end + 1):
+            rise, fall = rise + table[RISE, step, unit], fall + table[FALL, step, unit]
+        low, high = max(low, p[end, unit] - rise), min(high, p[end, unit] + fall)
+    return low, high

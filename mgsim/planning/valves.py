@@ -1,0 +1,187 @@
+"""Takes a plan from the convex envelope of the valve-point costs to the costs themselves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.planning import anneal, shapes
+from mgsim.planning.day_model import Answer, Options
+from mgsim.planning.generation import reachable_mw
+from mgsim.planning.knapsack import best_step
+from mgsim.planning.linear_losses import marginal_losses
+from mgsim.planning.path_bound import path_bound
+from mgsim.planning.search import Effort
+from mgsim.planning.true_flow import solve_true
+from mgsim.system.model import System
+from mgsim.system.sources import CURVE_ROWS, SQUARE, VALVE, VALVE_RATE
+from mgsim.system.step import Step
+
+_MOVES_PER_CELL, _MOST_MOVES = 6000, 3_000_000
+# A problem with no more rough units than this, and no more arcs over all its steps, is solved exactly.
+_EXACT_UNITS, _EXACT_ARCS = 6, 100
+_POLISHES, _PASSES = 6, 3
+
+
+def with_valve_points(system: System, first: Answer, effort: Effort, rng: np.random.Generator) -> Answer:
+    """The best schedule found from `first`, with the best bound."""
+    search = _Search(system, first, effort)
+    sources = system.sources
+    ramped = np.minimum(sources.ramp_up_mw, sources.ramp_down_mw) < sources.rated_mw
+    coupled = system.time.steps > 1 and bool(ramped.any())
+    for pass_ in range(_PASSES):
+        before = search.best
+        if search.finished:
+            break
+        search.polish(search.annealed(rng, warm=pass_ > 0) if coupled else search.step_by_step())
+        # Another pass pays only if the polish has moved what this one took as given.
+        moved = len(system.stores) or system.kron or system.network or np.isfinite(system.limits.emission_max)
+        if not moved or (pass_ and search.best is before):
+            break
+    if search.best is first and not search.finished:
+        search.polish(first.schedule.p_mw)
+    if coupled and not search.finished and not first.gives_way:
+        weight = 1 - marginal_losses(system, search.best.schedule)
+        search.bound = max(search.bound, path_bound(system, weight, search.best.objective, effort))
+    curves = system.objective_curves()[:, search.rough]
+    arcs = np.ceil(curves[VALVE_RATE] * (sources.rated_mw - sources.p_min_mw)[search.rough] / np.pi).clip(1)
+    if len(arcs) <= _EXACT_UNITS and arcs.sum() * system.time.steps <= _EXACT_ARCS and not search.finished:
+        exact = solve_true(system, Options(elastic=first.gives_way), replace(effort, rounds=20), valves=True)
+        if exact:
+            search.bound = max(search.bound, exact.bound)
+            search.take(exact)
+            search.polish(exact.schedule.p_mw, exact.schedule.on)
+    return replace(search.best, bound=first.bound if first.gives_way else search.bound)
+
+
+class _Search:
+    """The searches move sources and the grid only. The polish then moves everything, and keeps every limit."""
+
+    def __init__(self, system: System, first: Answer, effort: Effort) -> None:
+        self._system, self._effort, self._elastic = system, effort, first.gives_way
+        self._curves = system.objective_curves(first.emission_shadow)
+        self._prices = system.tie_prices(first.emission_shadow)
+        self.best, self.bound, self.rough = first, first.bound, shapes.is_rough(self._curves)
+
+    @property
+    def finished(self) -> bool:
+        closed = self.best.objective - self.bound <= 1e-8 * abs(self.best.objective)
+        return closed or self._effort.seconds_left <= 0
+
+    def take(self, answer: Answer) -> None:
+        self.best = answer if answer.beats(self.best) else self.best
+
+    def polish(self, p_mw: Floats, on: np.ndarray | None = None) -> None:
+        """Descend from these outputs, each time on convex costs that lie above the true ones."""
+        on, last = self.best.schedule.on if on is None else on, np.inf
+        for _ in range(_POLISHES):
+            answer = solve_true(self._system, Options(self._elastic, on, p_mw), self._effort)
+            if answer is None or answer.gives_way > self._elastic:
+                return
+            self.take(answer)
+            still = np.abs(answer.schedule.p_mw - p_mw).max() <= 1e-7 * self._system.typical_mw
+            if (
+                still
+                or last - answer.objective <= 1e-8 * abs(answer.objective)
+                or self._effort.seconds_left <= 0
+            ):
+                return
+            p_mw, last = answer.schedule.p_mw, answer.objective
+
+    def step_by_step(self) -> Floats:
+        """Each step at its best, where no ramp ties it to another."""
+        system, schedule = self._system, self.best.schedule
+        table, room, weight = self._table(), self._room(), 1 - marginal_losses(system, schedule)
+        p_mw, generator = schedule.p_mw.copy(), system.sources.is_generator
+        for t, (low, high) in enumerate(zip(table[anneal.LOW], table[anneal.HIGH])):
+            if self._effort.seconds_left > 0:
+                step = Step(
+                    low_mw=low[:-1],
+                    high_mw=high[:-1],
+                    zones_mw=system.sources.zones_mw,
+                    curves=self._curves * schedule.on[t],
+                    is_generator=generator,
+                    demand_mw=p_mw[t].sum() + schedule.tie_mw[t],
+                    trade=np.array([low[-1], high[-1], self._prices[0][t], self._prices[1][t], 0, 0]),
+                    local_max_mw=p_mw[t].sum() + room[t, 1],
+                    generator_max_mw=p_mw[t] @ generator + room[t, 0],
+                )
+                p_mw[t] = best_step(step, p_mw[t], schedule.tie_mw[t], weight[t])
+        return p_mw
+
+    def annealed(self, rng: np.random.Generator, warm: bool) -> Floats:
+        """A `warm` start is a short, cool run from a schedule that was annealed before."""
+        system, schedule, sources = self._system, self.best.schedule, self._system.sources
+        points = [*map(self._points, range(len(sources))), np.zeros(1)]
+        padded = np.full((len(points), max(map(len, points))), np.nan)
+        for row, own in zip(padded, points):
+            row[: len(own)] = own
+        units = anneal.Units(
+            table=self._table(),
+            curves=np.column_stack([self._curves, np.zeros(CURVE_ROWS)]),
+            zones=np.concatenate([sources.zones_mw, np.full((1, *sources.zones_mw.shape[1:]), np.inf)]),
+            points=padded,
+            kinds=np.append(np.where(sources.is_generator, 0, 1), 2),
+            b=np.pad(system.kron.b, (0, 1)) if system.kron else np.zeros((0, 0)),
+        )
+        p_mw = np.column_stack([schedule.p_mw, schedule.tie_mw])
+        weight = np.column_stack([1 - marginal_losses(system, schedule), np.ones(len(p_mw))])
+        bulge = -np.minimum(self._curves[SQUARE], 0) * (sources.rated_mw - sources.p_min_mw) ** 2 / 4
+        hot = (self._curves[VALVE] + bulge)[self.rough].mean() / 2
+        moves = min(_MOVES_PER_CELL * int(schedule.on[:, self.rough].sum()), _MOST_MOVES)
+        temperatures, moves = ((hot / 10, hot / 100), moves // 10) if warm else ((hot, hot / 100), moves)
+        found = anneal.anneal(
+            units,
+            p_mw,
+            weight,
+            self._room(),
+            temperatures,
+            moves,
+            rng,
+            lambda: self._effort.seconds_left <= 0,
+        )
+        return found[:, :-1]
+
+    def _points(self, unit: int) -> Floats:
+        """A unit's corners, and the outputs from which one is a full ramp away."""
+        sources = self._system.sources
+        low, high = sources.p_min_mw[unit], sources.rated_mw[unit]
+        corners = shapes.corners(self._curves[:, unit], sources.zones_mw[unit], low, high)
+        up, down = sources.ramp_up_mw[unit], sources.ramp_down_mw[unit]
+        points = np.unique(corners[:, None] + [0, up, -up, down, -down])
+        return points[(low < points) & (points < high)]
+
+    def _table(self) -> Floats:
+        system, schedule, sources, tie = (
+            self._system,
+            self.best.schedule,
+            self._system.sources,
+            self._system.tie,
+        )
+        table = np.zeros((6, system.time.steps, len(sources) + 1))
+        low, high = (limit * schedule.on for limit in reachable_mw(sources))
+        rise, fall = sources.ramp_limits_mw(
+            np.vstack([sources.commitment.initial_on, schedule.on[:-1]]), schedule.on
+        )
+        low[0] = np.minimum(np.fmax(low[0], sources.p_initial_mw - fall[0]), high[0])
+        high[0] = np.maximum(np.fmin(high[0], sources.p_initial_mw + rise[0]), low[0])
+        table[: anneal.FALL + 1, :, :-1] = *sources.outside_zones(low, high), rise, fall
+        peak_mw = max(schedule.tie_mw.max(), tie.peak_paid_mw) if tie.demand_charge else np.inf
+        swing_mw = sources.rated_mw.sum()
+        least = np.minimum(np.maximum(-tie.export_max_mw, schedule.tie_mw - swing_mw), schedule.tie_mw)
+        most = np.maximum(
+            np.minimum(np.minimum(tie.import_max_mw, peak_mw), schedule.tie_mw + swing_mw), schedule.tie_mw
+        )
+        free = np.full(len(least), np.inf)
+        table[:, :, -1] = least, most, free, free, *self._prices
+        return table
+
+    def _room(self) -> Floats:
+        system, schedule, limits = self._system, self.best.schedule, self._system.limits
+        room, load_mw = np.full((system.time.steps, 2), np.inf), np.maximum(system.load_mw, 0)
+        if limits.reserve_share:
+            headroom = (system.sources.rated_mw * schedule.on - schedule.p_mw) @ system.sources.is_generator
+            room[:, 0] = headroom - limits.reserve_share * load_mw
+        if np.isfinite(limits.dg_share_max):
+            room[:, 1] = limits.dg_share_max * load_mw - schedule.p_mw.sum(axis=1)
+        return np.maximum(room, 0)
