@@ -4,17 +4,23 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from mgsim.errors import OutputError
 
 Writer = Callable[[Path], object]
 
+EARLIER = "earlier"
+
 _CURES = {
+    errno.EISDIR: "Choose another name with -o.",
+    errno.EEXIST: "Choose another name with -o.",
+    errno.ENOTDIR: "Choose another place with -o.",
+    errno.EROFS: "Choose another place with -o.",
     errno.ENOSPC: "Free some space, or choose another place with -o.",
-    errno.EACCES: "Close it in any other program and check that it may be written, or choose another place with -o.",
+    errno.EACCES: "Close it in other programs and check that it may be written, or choose another with -o.",
 }
 
 
@@ -27,31 +33,34 @@ def require_writable(folder: Path) -> None:
         raise _failure(folder, error) from None
 
 
-def write_files(folder: Path, writers: Mapping[str, Writer]) -> None:
-    """Each writer is given a temporary path. The files take their names only once all are complete."""
+def write_files(folder: Path, writers: Mapping[str, Writer], set_aside: Sequence[str] = ()) -> None:
+    """Each writer is given a temporary path. The files take their names only once all are complete.
+
+    The files named in `set_aside` move into the subfolder `earlier` at the same time.
+    """
     target, staging = folder, None
+    moves: list[tuple[Path, Path]] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".mgsim-", dir=folder))
         for number, (name, write) in enumerate(writers.items()):
             target, path = folder / name, staging / f"{number}{Path(name).suffix}"
-            if target.is_dir():
-                raise IsADirectoryError(errno.EISDIR, "a folder has that name")
+            _require_replaceable(target)
             write(path)
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
-        done: list[tuple[Path, Path]] = []
-        try:
-            for number, name in enumerate(writers):
-                target, earlier = folder / name, staging / f"earlier-{number}"
-                _keep(target, earlier)
-                (staging / f"{number}{Path(name).suffix}").replace(target)
-                done.append((target, earlier))
-        except BaseException:
-            for replaced, earlier in done:
-                with suppress(OSError):
-                    earlier.replace(replaced) if earlier.exists() else replaced.unlink()
-            raise
+            moves.append((path, target))
+        if set_aside:
+            target = folder / EARLIER
+            target.mkdir(exist_ok=True)
+            moves += [(folder / name, target / name) for name in set_aside]
+        with ExitStack() as undo:
+            for number, (source, target) in enumerate(moves):
+                kept = staging / f"kept-{number}"
+                _keep(target, kept)
+                undo.callback(_take_back, source, target, kept)
+                source.replace(target)
+            undo.pop_all()
     except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
         raise _failure(target, error) from None
     finally:
@@ -61,6 +70,24 @@ def write_files(folder: Path, writers: Mapping[str, Writer]) -> None:
 
 def write_file(path: Path, write: Writer) -> None:
     write_files(path.parent, {path.name: write})
+
+
+def _require_replaceable(target: Path) -> None:
+    if target.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "a folder has that name")
+    if target.exists() and not target.is_file():
+        raise OSError(errno.EEXIST, "it is not an ordinary file")
+    # A rename would go through a file that its owner has protected.
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, "it is read-only")
+
+
+def _take_back(source: Path, target: Path, kept: Path) -> None:
+    with suppress(OSError):
+        if not source.exists():
+            target.replace(source)
+            if kept.exists():
+                kept.replace(target)
 
 
 def _keep(target: Path, earlier: Path) -> None:

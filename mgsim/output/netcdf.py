@@ -1,0 +1,103 @@
+"""Results in NetCDF files."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from mgsim.errors import InputError
+from mgsim.version import FORMAT
+
+Result: TypeAlias = xr.DataTree | xr.Dataset
+
+STUDIES = ("sweep", "hosting", "pareto", "compare")
+FILES = {"run": "result.nc"} | {study: f"{study}.nc" for study in STUDIES}
+
+_PACKED_FROM = 50_000  # values; below this, compression costs more than it saves
+_NEEDED_BY_A_RUN = ("time", "asset", "kind", "p_mw", "q_mvar", "load_mw", "total_cost", "feasible")
+
+
+def kind_of(result: Result) -> str:
+    """'run', or the name of the study."""
+    if not isinstance(result, xr.DataTree | xr.Dataset) or not {"study", "scenario"} & set(result.attrs):
+        raise InputError(f"A {type(result).__name__} that mgsim didn't make is given in place of a result.")
+    return str(result.attrs.get("study", "run"))
+
+
+def as_tree(result: Result) -> xr.DataTree:
+    return result if isinstance(result, xr.DataTree) else xr.DataTree(result)
+
+
+def root_of(result: Result) -> xr.Dataset:
+    return result.to_dataset() if isinstance(result, xr.DataTree) else result
+
+
+def write_netcdf(result: Result, path: Path) -> None:
+    tree = as_tree(result).copy()
+    tree.attrs = {"Conventions": "CF-1.11", "format": FORMAT} | tree.attrs
+    encoding = {
+        node.path: {name: _encoding(name, v) for name, v in node.to_dataset(inherit=False).variables.items()}
+        for node in tree.subtree
+    }
+    tree.to_netcdf(path, engine="netcdf4", encoding=encoding)
+
+
+def _encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
+    if variable.dims == (name,) and variable.dtype.kind == "f":
+        return {"_FillValue": None}  # CF allows no gap in a coordinate
+    large = variable.size >= _PACKED_FROM and variable.dtype.kind in "fib"
+    return {"zlib": True, "complevel": 1} if large else {}
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """A saved run or study, from its file or its folder. All of it is read, and the file is closed."""
+    file = _file(Path(path))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of other programs' conventions
+            with xr.open_datatree(file.absolute(), engine="netcdf4", decode_timedelta=False) as opened:
+                _require_ours(opened, file)
+                tree = opened.load()
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"{file}: can't be read. Check its permissions, and close it elsewhere.") from None
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError, OverflowError):
+        raise InputError(
+            f"{file}: is not a result of mgsim, or is damaged. Give a result.nc or a study's .nc file, "
+            "or make it again."
+        ) from None
+    return tree if kind_of(tree) == "run" or tree.children else tree.to_dataset()
+
+
+def saved_kinds(folder: Path) -> list[str]:
+    return [kind for kind, name in FILES.items() if (folder / name).is_file()]
+
+
+def _file(path: Path) -> Path:
+    try:
+        if path.is_file():
+            return path
+        found = [FILES[kind] for kind in saved_kinds(path)]
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: can't be read: {getattr(error, 'strerror', error)}.") from None
+    if len(found) > 1:
+        raise InputError(f"{path}: holds {' and '.join(found)}. Name the file that you mean.")
+    if not found:
+        cause = "holds no result" if path.is_dir() else "there is no such file"
+        raise InputError(f"{path}: {cause}. Give a result.nc, a study's .nc file or the folder of one.")
+    return path / found[0]
+
+
+def _require_ours(tree: xr.DataTree, file: Path) -> None:
+    if "format" not in tree.attrs or "scenario" not in tree.attrs or kind_of(tree) not in FILES:
+        raise InputError(f"{file}: is a NetCDF file, but not a result of mgsim. Give a result.nc.")
+    if str(tree.attrs["format"]) != str(FORMAT):
+        raise InputError(
+            f"{file}: has format {tree.attrs['format']}, and this mgsim reads format {FORMAT}. "
+            f"Use mgsim {tree.attrs.get('version', 'of a later release')}, which wrote it."
+        )
+    if kind_of(tree) == "run" and (lacking := [name for name in _NEEDED_BY_A_RUN if name not in tree]):
+        raise InputError(f"{file}: lacks {', '.join(lacking)}. Give the file as mgsim saved it.")
