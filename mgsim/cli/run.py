@@ -1,10 +1,13 @@
 """`mgsim run`."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mgsim.cli import options, terminal
+from mgsim.cli.saving import computed
+from mgsim.progress import Progress
 from mgsim.scenario.bundled import DEMO
 
 if TYPE_CHECKING:
@@ -17,6 +20,11 @@ def command(
     settings: options.Set = None,
     samples: options.Samples = None,
     seed: options.Seed = None,
+    regret: Annotated[
+        bool, typer.Option("--regret", help="Compare each drawn day with perfect foresight.")
+    ] = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Schedule a day, audit it and save it.
 
@@ -26,20 +34,28 @@ def command(
 
     loaded = Scenario.load(scenario, options.changes(settings, samples, seed))
     folder = options.destination(output, scenario)
-    with terminal.progress() as progress:
-        from mgsim.output.save import save
+
+    def compute(checkpoints: Path, progress: Progress) -> "xr.DataTree":
         from mgsim.studies.run import run
 
-        result = run(loaded, progress=progress)
-        progress("Saving", 0, 0)
-        paths = save(result, folder)
+        return run(
+            loaded,
+            regret=regret,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoints=checkpoints,
+            progress=progress,
+        )
+
+    result, where = computed(folder, "run", compute)
     show(result)
-    terminal.say("", f"Saved in {folder}: {', '.join(path.name for path in paths)}")
+    terminal.say("", where)
     if not result["feasible"]:
         raise typer.Exit(options.NOT_FEASIBLE)
 
 
 def show(result: "xr.DataTree", of_a_kind: int | None = 3) -> None:
+    from mgsim.output.study_summary import risk_lines
     from mgsim.output.summary import problems, summary
 
     steps = result.sizes["time"]
@@ -47,7 +63,8 @@ def show(result: "xr.DataTree", of_a_kind: int | None = 3) -> None:
         f"{result.attrs['title']}: {steps} step{'s' * (steps > 1)} of {result.attrs['step_minutes']:g} min",
         "",
     )
-    terminal.say_table(summary(result))
+    drawn = risk_lines(result)
+    terminal.say_table([*summary(result), *[("", "")] * bool(drawn), *drawn])
     notes = [f"Note: {note}." for note in result.attrs["notes"].splitlines()]
     for block in (problems(result, of_a_kind), notes):
         if block:

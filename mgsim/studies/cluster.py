@@ -28,7 +28,7 @@ CONNECT_S = 10.0
 PATIENCE_S = 600.0  # with no worker at all
 _RESUME = "Finished work is kept: run the same command again."
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_LOCAL = {
+_LOCAL: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.worker-ttl": None,  # a solver may hold the interpreter for minutes
     "distributed.worker.profile.enabled": False,
@@ -60,7 +60,8 @@ class Cluster:
     ) -> Iterator[tuple[int, Any]]:
         """Keeps a few items ahead of each worker, so that memory does not grow with their number."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        waiting, running = iter(items), {}
+        running: dict[Any, int] = {}
+        waiting = iter(items)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
@@ -122,7 +123,7 @@ class Cluster:
         except Exception as error:
             raise InputError(
                 f"scheduler: no Dask scheduler answers at {address} ({error}). Check that `dask scheduler` "
-                "runs there, with the same version of Dask, and that this is its port and not the dashboard's."
+                "runs there, with the same version of Dask, and that the port is not its dashboard's."
             ) from None
         self._stack.callback(client.close)
         _require_same_versions(client, address)

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped, unused-ignore]
 
 from mgsim.errors import InputError
 
@@ -30,7 +30,7 @@ def pack(value: object) -> bytes:
         Packer(file).dump(value)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
-            f"Your algorithm can't be sent to a worker: {error}. Let it hold only plain data, or use workers=1."
+            f"Your algorithm can't be sent to a worker: {error}. Let it hold plain data, or use workers=1."
         ) from None
     finally:
         for module in own:

@@ -119,8 +119,8 @@ class Workers:
 
 
 def _cores() -> int:
-    """As many as this process may use, and as the free memory holds."""
-    import psutil
+    """As many as this process may use, with a gigabyte of memory for each."""
     from dask.system import CPU_COUNT
+    from distributed.system import MEMORY_LIMIT
 
-    return int(min(CPU_COUNT, psutil.virtual_memory().available // 2**29))
+    return int(min(CPU_COUNT, MEMORY_LIMIT // 2**30, MOST_WORKERS))

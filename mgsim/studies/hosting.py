@@ -1,0 +1,177 @@
+"""The largest value of a key that the microgrid can host."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, get_args
+
+import numpy as np
+import xarray as xr
+
+from mgsim.errors import InputError, Problems
+from mgsim.progress import Progress, silent
+from mgsim.scenario.core import Draft, Scenario, Source, spec_of
+from mgsim.scenario.merge import value_at
+from mgsim.scenario.schema import ASSETS, SECTIONS, Header
+from mgsim.scenario.units import mega, to_mega, with_prefix
+from mgsim.scenario.values import is_number
+from mgsim.simulation import day
+from mgsim.simulation.result import attributes
+from mgsim.studies import points, refusals
+from mgsim.studies.checkpoints import Piece
+from mgsim.studies.labels import coordinate, key_units, labelled
+from mgsim.studies.point_table import point_table
+from mgsim.studies.points import Point, Rule
+from mgsim.studies.run import chance_keys
+from mgsim.studies.workers import Workers
+
+REACH = 1e6  # the search goes up to this many times the starting value, and down to as small a part of it
+DIGITS = 4
+
+
+def hosting(
+    scenario: Source,
+    grow: str,
+    *,
+    share: float = 0.95,
+    curtailment: float | None = None,
+    changes: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """The largest value of the key `grow` for which the day, or `share` of the drawn days, is feasible.
+
+    A day must also leave at most the share `curtailment` of its wind and PV unused. That is 0 by default for
+    a key of a wind or PV asset, and 1 for any other. The result's `limit` is infinite if nothing binds, and
+    NaN if no value is accepted. `changes` sets other keys. The other keywords are `run`'s.
+    """
+    if not isinstance(grow, str):
+        raise InputError(f"grow: {grow!r:.60} is not a key. Write one such as ev_fleet.vans.count.")
+    grow = grow.strip()
+    if curtailment is None:
+        curtailment = 0.0 if grow.startswith(("wind.", "pv.")) else 1.0
+    _require_shares(share, curtailment)
+    fixed = {**(changes or {}), **chance_keys(samples, seed)}
+    start = _starting_value(Draft.of(scenario).changed(fixed), grow)
+    fixed.pop(grow, None)
+    whole = _takes_whole_numbers(grow)
+
+    def at(value: float) -> Scenario:
+        return Scenario.load(scenario, fixed | {grow: int(value) if whole and value % 1 == 0 else value})
+
+    job = day.prepare(at(start))
+    attrs, count = attributes(job), job.system.uncertainty.samples
+    rule = Rule(float(curtailment), math.floor(count * (1 - share) + 1e-9))
+    tried: dict[float, Point] = {}
+    texts: dict[float, str] = {}
+
+    def accepts(value: float) -> bool:
+        if value not in tried:
+            try:
+                loaded = at(value)
+            except InputError as error:
+                tried[value] = Point.failed(str(error))
+            else:
+                texts[value] = points.as_text(loaded)
+                tried[value] = _trial(pool, loaded, rule, f"Trying {value:,.10g}")
+        return not refusals.in_short(tried[value], rule)
+
+    with Workers(workers, scheduler, progress, checkpoints) as pool:
+        limit, refused = search(accepts, start, whole)
+    if refused is None:
+        binding = "none", f"No limit binds up to {max(tried):,.10g}, the largest value tried."
+    elif refused in texts:
+        binding = refusals.in_full(texts[refused], tried[refused], rule)
+    else:
+        binding = "valid range", str(tried[refused].values["reason"])
+
+    values, units = sorted(tried), key_units(grow, attrs)
+    dims = {"point": coordinate("point", np.arange(len(values)), "value tried, in rising order")}
+    attrs |= {"key": grow, "share": float(share), "curtailment": float(curtailment)}
+    result = point_table([tried[value] for value in values], dims, "hosting", attrs)
+    result.coords["value"] = coordinate("point", np.array(values, float), grow, units)
+    words = np.array([refusals.in_short(tried[value], rule) for value in values], object)
+    result.update(labelled({"accepted": words == "", "refusal": words}, attrs, ("point",)))
+    result.update(labelled(dict(zip(("binding", "binding_reason"), binding)), attrs))
+    result["limit"] = (), float(limit), {"long_name": f"largest {grow} that can be hosted", "units": units}
+    return result
+
+
+def search(accepts: Callable[[float], bool], start: float, whole: bool) -> tuple[float, float | None]:
+    """The largest accepted value, and the refused value that says why. Accepted values are one interval."""
+    size = start or 1
+
+    def tidy(value: float) -> float:
+        return round(value) if whole else float(f"{value:.{DIGITS}g}")
+
+    # Too little can be refused as well as too much, such as load under generators that must run.
+    probes = [start, 0, *(tidy(size * factor) for factor in (1 / 2, 2, 1 / 8, 8, 1 / 64, 64))]
+    place = next((place for place, value in enumerate(probes) if accepts(value)), None)
+    if place is None:
+        return math.nan, start
+    low = probes[place]
+    high = min((value for value in probes[:place] if value > low), default=None)
+    factor, ceiling = 2, tidy(max(size, 1) * REACH)
+    while high is None:
+        if low >= ceiling:
+            return math.inf, None
+        value = min(tidy(low * factor), ceiling) if low else size
+        low, high, factor = (value, None, 2 * factor) if accepts(value) else (low, value, factor)
+    while high > size / REACH:
+        wide = high > 4 * low and high - low > 8 * whole
+        middle = tidy((math.sqrt(low * high) or high / 8) if wide else (low + high) / 2)
+        if not low < middle < high:
+            break
+        low, high = (middle, high) if accepts(middle) else (low, middle)
+    return low, high
+
+
+def _trial(pool: Workers, scenario: Scenario, rule: Rule, stage: str) -> Point:
+    """The days go in waves of doubling size, and stop once too many have failed: those are the slow ones."""
+    text, blocks = points.as_text(scenario), points.day_blocks(spec_of(scenario).uncertainty.samples)
+    pieces: list[Piece] = []
+    while True:
+        wave = blocks[len(pieces) : 2 * len(pieces) + 4]
+        pieces += points.solve(pool, [(text, block) for block in wave], stage, rule)
+        point = Point.joined(pieces)
+        if len(pieces) == len(blocks) or refusals.in_short(point, rule):
+            return point
+
+
+def _require_shares(share: float, curtailment: float) -> None:
+    problems = Problems()
+    for name, value, least in (("share", share, "above 0"), ("curtailment", curtailment, "at least 0")):
+        if not (isinstance(value, Real) and 0 <= value <= 1) or (name == "share" and not value):
+            problems.add(name, f"must be {least} and at most 1, but is {value!r}. Write 0.5 for 50 %.")
+    problems.raise_any()
+
+
+def _starting_value(draft: Draft, grow: str) -> float:
+    """What the scenario gives the key, or its twin in the other unit; else 1."""
+    table, dot, last = grow.rpartition(".")
+    for spelling in (last, mega(last), with_prefix(last, "k")):
+        written = value_at(draft.table, table + dot + spelling)
+        if is_number(written):
+            value = written if spelling == last else to_mega(spelling, written) / to_mega(last, 1)
+            return value if 0 <= value < 1e300 else 1
+        if written is not None:
+            raise InputError(
+                f"{grow}: only a single number can grow, but this is {written!r:.40}. "
+                "To grow a load, wind, PV or fleet asset with its profile, use its `scale`."
+            )
+    return 1
+
+
+def _takes_whole_numbers(grow: str) -> bool:
+    model = {**SECTIONS, **ASSETS}.get(grow.partition(".")[0], Header)
+    field = model.model_fields.get(grow.rpartition(".")[2])
+
+    def holds_int(annotation: object) -> bool:
+        return annotation is int or any(map(holds_int, get_args(annotation)))
+
+    return field is not None and holds_int(field.annotation)
