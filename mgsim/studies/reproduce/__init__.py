@@ -1,0 +1,1 @@
+"""The five papers' results, recomputed: a file for each paper."""
