@@ -132,7 +132,7 @@ def _bounds(system: System, bound: float, audit: Audit) -> dict[str, float]:
     # A ratio says nothing of a day that costs nothing.
     if (
         max(abs(bound), abs(objective))
-        <= 1e-5 * system.typical_price * system.typical_mw * system.time.horizon_h
+        <= 1e-4 * system.typical_price * system.typical_mw * system.time.horizon_h
     ):
         return {"lower_bound": bound, "gap": 0.0}
     return {"lower_bound": bound, "gap": (objective - bound) / abs(objective) if objective else math.nan}
@@ -150,6 +150,10 @@ def _inputs(system: System) -> dict[str, Any]:
             )
         values[name] = variables.by_asset(system, offered_mw)
     values["capacity_mwh"] = variables.stored(system, stores.max_mwh[stores.slot_store])
+    values["p_min_mw"] = variables.by_asset(system, sources.p_min_mw)[0]
+    values["p_rated_mw"] = variables.by_asset(system, sources.rated_mw)[0]
+    if system.network:
+        values |= {"v_min_pu": system.v_min_pu, "v_max_pu": system.v_max_pu}
     if system.tie.present:
         values |= {
             "import_price_per_mwh": system.tie.import_price,

@@ -49,6 +49,10 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "available_p10_mw": (("time", "asset"), "MW", "10 % quantile of the wind and PV power on offer"),
     "available_p90_mw": (("time", "asset"), "MW", "90 % quantile of the wind and PV power on offer"),
     "capacity_mwh": (("time", "asset"), "MWh", "greatest energy of what is plugged in"),
+    "p_min_mw": (("asset",), "MW", "least output of a running source"),
+    "p_rated_mw": (("asset",), "MW", "greatest output of a source"),
+    "v_min_pu": ((), "1", "lowest voltage allowed, per unit"),
+    "v_max_pu": ((), "1", "highest voltage allowed, per unit"),
 }
 
 
