@@ -1,12 +1,11 @@
 """A text file as a rectangle of cells, before anything is known of its header."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,7 +20,7 @@ from mgsim.readers.numerals import is_number
 Texts: TypeAlias = NDArray[Any]
 Row: TypeAlias = tuple[int, list[str]]
 
-MOST_CELLS = 100_000_000
+MOST_CELLS = 50_000_000
 _TEXT = np.dtypes.StringDType()
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # Runs of spaces; any space; any space that is not inside a date and time.
@@ -31,7 +30,7 @@ _LONGEST_CELL_LINES = 30
 
 @dataclass(frozen=True)
 class Cells:
-    """Trimmed `texts` (row, column) of the rows that are not empty, each with its line and its field count."""
+    """Trimmed `texts` (row, column) of the rows that are not empty, with their lines and field counts."""
 
     texts: Texts
     lines: Ints
@@ -77,7 +76,7 @@ def text_cells(text: str, encoding: str, path: Path) -> Cells:
         return gathered(_records(text, separator, path), path, form, separator)
     if spacing := re.escape(separator) or _spacing(sample):
         split = re.compile(spacing).split
-        rows = ((line, split(row.strip())) for line, row in enumerate(io.StringIO(text), 1))
+        rows = ((line, split(row.strip())) for line, row in enumerate(_lines(text), 1))
         return gathered(rows, path, f"{encoding}, separated by {separator.strip() or 'spaces'}", " ")
     cells = gathered(_records(text, "\x1f", path), path, f"{encoding}, one column")
     if len(cells.texts) > 1 and all(line.startswith('"') for line in sample) and _wrapped(cells):
@@ -90,9 +89,13 @@ def _wrapped(cells: Cells) -> bool:
     return bool(_separator(cells.texts[:200, 0].tolist()))
 
 
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n|.+", text))
+
+
 def _records(text: str, separator: str, path: Path) -> Iterator[Row]:
     reader = csv.reader(
-        io.StringIO(text + "\n" * _LONGEST_CELL_LINES), delimiter=separator, skipinitialspace=True
+        chain(_lines(text), "\n" * _LONGEST_CELL_LINES), delimiter=separator, skipinitialspace=True
     )
     line = 1
     try:

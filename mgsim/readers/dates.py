@@ -35,7 +35,7 @@ def month_number(word: str) -> int | None:
 
 
 def date_seconds(text: str, order: str) -> float:
-    """Midnight of the date, in seconds since 1970; NaN if it is none. `order` counts only where it is open."""
+    """Midnight of the date, in seconds since 1970; NaN if it is none. `order` counts only if it is open."""
     fields = _fields(text[:60], order)
     if fields is None:
         return np.nan

@@ -26,9 +26,8 @@ def lengths(at: Floats, given: Floats, ending: bool, daily: bool) -> tuple[Float
     step = usual_step(at)
     room = np.diff(at, append=at[0] + DAY if daily and at[-1] < at[0] + DAY else np.inf)
     ratio = room[:-1] / step
-    held = len(at) > 2 and (
-        np.mean(np.abs(ratio - np.round(ratio)) < 0.01) < 0.8 or np.mean(ratio == 1) < 0.3
-    )
+    on_step = np.abs(ratio - np.round(ratio)) < 0.01
+    held = len(at) > 2 and bool(on_step.mean() < 0.8 or np.mean(ratio == 1) < 0.3)
     if held:
         longest = DAY if daily else max(1.5 * float(np.quantile(room[:-1], 0.9)), 900)
         told = np.where(room <= longest, room, np.median(room[:-1]))

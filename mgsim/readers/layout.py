@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -18,7 +19,8 @@ _AMOUNT = re.compile(r"(?:[a-z]{2,6}\.? |[~<>] ?)-?\d+[.,]\d+|-?\d+[.,]\d+ ?\D{1
 _STAMP = re.compile(
     r"'?(?:(?:[^\W\d]{2,3}|[^\W\d]{1,7}(?:day|tag|woch|dag|di|che))\.?,? )?"
     r"(?:\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{1,2}[:h]\d\d|\d{8}[:T ]\d\d|\d\d? ?[ap]m$"
-    r"|\d\d?(?:st|nd|rd|th)?[-/. ]*(?:de )?[^\W\d]{3,10}[-/., ]+(?:de )?\d\d|[^\W\d]{3,10}\.? \d\d?\w{0,2},? \d{4}"
+    r"|\d\d?(?:st|nd|rd|th)?[-/. ]*(?:de )?[^\W\d]{3,10}[-/., ]+(?:de )?\d\d"
+    r"|[^\W\d]{3,10}\.? \d\d?\w{0,2},? \d{4}"
     r"|\d{4}-[^\W\d]{3}-\d|\d\d?\s?[-–/.]\s?\d\d?(?:$|\.? +\d\d?:))",
     re.IGNORECASE,
 )
@@ -27,7 +29,8 @@ _SUMMARY = re.compile(
     r"|min|max|minimum|maximum)\b:?( \D*)?"
 )
 _SLOT = re.compile(
-    r"\D{0,16}?\d{1,4}[ab]?(?:(?:[:.h]| ?q)\d\d?(?::00)?)?[ab]? ?(?:[ap]m)?(?: ?(?:-|–|to|bis) ?\d[\d:. apm]*)?\D{0,12}"
+    r"\D{0,16}?\d{1,4}[ab]?(?:(?:[:.h]| ?q)\d\d?(?::00)?)?[ab]? ?(?:[ap]m)?(?: ?(?:-|–|to"
+    r"|bis) ?\d[\d:. apm]*)?\D{0,12}"
 )
 _TOP = 400
 
@@ -41,6 +44,7 @@ class Layout:
     data: Ints
 
 
+@lru_cache(maxsize=20_000)
 def kind(cell: str) -> int:
     if not cell:
         return EMPTY
@@ -60,7 +64,7 @@ def kinds(texts: Texts) -> Ints:
 
 
 def spread(count: int, most: int = 200) -> Ints:
-    """Up to `most` row numbers from all over a table. Uneven, so as not to fall in step with a daily pattern."""
+    """Up to `most` row numbers from all over a table. Uneven, so as not to follow a daily pattern."""
     if count <= most:
         return np.arange(count)
     return np.unique((np.arange(most) * 0.6180339887 % 1 * count).astype(np.int64))
@@ -117,7 +121,9 @@ def find_layout(cells: Cells, expect: Collection[str]) -> Layout:
         column = int(np.argmax(texts[repeated] != ""))
         suspects = rows[texts[rows, column] == texts[repeated, column]]
         rows = np.setdiff1d(rows, suspects[(texts[suspects] == texts[repeated]).all(axis=1)], True)
-    return Layout(header, subheaders, _without_footer(cells, rows, usual))
+    # Where each row is a series, one of them may well be called Total.
+    by_row = header is not None and usual[0] == TEXT and bool(slot_columns(texts[header].tolist()))
+    return Layout(header, subheaders, _without_footer(cells, rows, usual, keep_totals=by_row))
 
 
 def _usual_kinds(sample: Ints) -> Ints:
@@ -178,7 +184,7 @@ def _is_subheader(texts: Texts, row: Ints, valued: Bools) -> bool:
     return bool(ruled or (worded and not np.isin(row, (NUMBER, STAMP)).any()))
 
 
-def _without_footer(cells: Cells, rows: Ints, usual: Ints) -> Ints:
+def _without_footer(cells: Cells, rows: Ints, usual: Ints, keep_totals: bool) -> Ints:
     """Up to a second table, and without the totals and notes at the end."""
     stamped, valued = usual == STAMP, np.isin(usual, (NUMBER, STAMP))
     after_blank = np.diff(cells.lines, prepend=0)[rows] > 1
@@ -200,7 +206,7 @@ def _without_footer(cells: Cells, rows: Ints, usual: Ints) -> Ints:
             bare_name = not after_blank[end - 1] and re.fullmatch(r"(?!(?i:end|eof)$)\w{1,12}", texts[0])
             worded = (row == TEXT).any() and not bare_name
             is_data = matches.any() or not worded or filled > max(2, (usual != EMPTY).sum() / 2)
-        if is_data and not is_summary(next(cell for cell in texts.tolist() if cell)):
+        if is_data and (keep_totals or not is_summary(next(filter(None, texts.tolist())))):
             break
         end -= 1
     return rows[:end]

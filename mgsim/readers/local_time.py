@@ -73,7 +73,8 @@ def numbered_offsets(
     np.maximum.at(reach, which[known], end[known])
     for row in rows[known & (values != 0) & (end > np.maximum(day_length, DAY)[which])][:1]:
         raise InputError(
-            f"{table.place(row)}: that day has more than 24 hours, but not in {zone}. Set `timezone` to the file's."
+            f"{table.place(row)}: that day has more than 24 hours, but not in {zone}. Set `timezone` to the "
+            "file's."
         )
     # Zeros may pad a short day to the usual length.
     reach[day_length < DAY] = 0

@@ -64,7 +64,7 @@ def convention(table: Table) -> Convention:
 @lru_cache(maxsize=8)
 def facts(table: Table) -> dict[str, str]:
     """Pairs from lines like 'Unit: kW' and 'Unit,kW', and from a line of names over a line of values."""
-    found = {}
+    found: dict[str, str] = {}
     rows = [row for row in table.notes if not all(map(GAP.fullmatch, row))]
     for row, below in zip(rows, [*rows[1:], []]):
         filled = [cell for cell in row if cell]

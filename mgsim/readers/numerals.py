@@ -4,19 +4,21 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _GAP_WORDS = (
     r"|[-–—−.?*/_]+|n/?[ae]|n\.[avd]\.?|k\.a\.|nan|nat|null|none|nil|<na>|missing|no data|unknown|unavailable"
     r"|#n/?[av]|#n/d|#(?:value|wert|ref|div/0|num)!"
 )
 GAP = re.compile(_GAP_WORDS, re.IGNORECASE)
-SENTINELS = (-999.0, -9999.0, -99999.0)
+SENTINELS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 
 _TIDY = str.maketrans("−–‐’", "---'")
 _SIGNS = re.compile(r"^[$€£¥] ?|(?<=^[-+(])[$€£¥] ?| ?[$€£¥%]$|^'")
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\1\d{{3}})*|{lakh})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\1\d{{3}})*|{lakh})(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)"
         r"(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
         re.IGNORECASE | re.ASCII,
     )
@@ -47,6 +49,7 @@ def number(cell: str, mark: str) -> float | None:
     return float(cell.translate(_TO_PYTHON[mark]))
 
 
+@lru_cache(maxsize=20_000)
 def is_number(cell: str) -> bool:
     text = tidied(cell)
     return any(form.fullmatch(text) for form in _FORMS.values())

@@ -14,9 +14,8 @@ from mgsim.readers.units import Conversion, Unit, conversion, parse_unit
 from mgsim.readers.words import has_word, quoted
 from mgsim.readers.zones import HOUR
 
-_REGISTER = (
-    r"cumul\w+|index|counter|register|(meter )?reading|zahlerstand|zaehlerstand|meterstand|total|state"
-)
+_REGISTER = r"cumul\w+|index|counter|register|(meter )?reading|zahlerstand|zaehlerstand|meterstand"
+_FLAGS = {"true": 1.0, "yes": 1.0, "wahr": 1.0, "false": 0.0, "no": 0.0, "falsch": 0.0}
 _LARGEST = 1e30
 
 
@@ -39,6 +38,9 @@ def without_unit(table: Table, column: str) -> tuple[Table, Unit | None]:
 
 def column_values(table: Table, column: str) -> tuple[Floats, Unit | None]:
     """The column's numbers (row,), and the unit that its cells carry."""
+    codes, cells = table.distinct(column)
+    if len(cells) < 8 and {cell.lower() for cell in cells} - {""} <= _FLAGS.keys():
+        return np.array([_FLAGS.get(cell.lower(), np.nan) for cell in cells])[codes], None
     bare, unit = without_unit(table, column)
     values = bare.numbers(column)
     for row in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
@@ -64,7 +66,8 @@ def converted(
     change = conversion(unit, target, emission_unit)
     if change is None:
         raise InputError(
-            f"{track.table.path}: {quoted(column)} is in {unit.text} ({unit.kind}), which can't be turned into "
+            f"{track.table.path}: {quoted(column)} is in {unit.text} ({unit.kind}), which can't be turned "
+            "into "
             f"{target.text}. Choose another `column`, or set `unit` if the file's is wrong."
         )
     said = unit.text

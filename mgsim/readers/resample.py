@@ -97,7 +97,8 @@ def _origin(track: Track, grid: TimeGrid) -> tuple[float, list[str]]:
     origin = float(zones.instant(midnight, clocks[0])[0])
     if not 0 <= last - origin - grid.horizon_h * HOUR < DAY / 2:
         raise InputError(
-            f"{track.table.path}: runs from {span(track)}, which is not just the horizon's {grid.horizon_h:g} hours "
+            f"{track.table.path}: runs from {span(track)}, which is not just the horizon's "
+            f"{grid.horizon_h:g} hours "
             "from a midnight. Say which day is meant with time.date, and its zone with time.timezone."
         )
     return origin, [f"the scenario has no date, so it starts at {moment(track, origin)}"]
@@ -129,7 +130,8 @@ def _refuse_faults(track: Track, grid: TimeGrid, pieces: Pieces) -> None:
     used = track.rows[pieces.interval[pieces.interval >= 0]]
     for first, second in track.clashes[np.isin(track.clashes[:, 0], used)][:1]:
         raise InputError(
-            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another value. "
+            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another "
+            "value. "
             "If the clocks went back then, set `timezone` to the file's zone. Otherwise remove one of the "
             "rows, or keep one series with `where`."
         )

@@ -9,11 +9,12 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers import dates
+from mgsim.readers.intervals import usual_step
 from mgsim.readers.local_time import with_zone_column, zone_columns
 from mgsim.readers.numerals import number
 from mgsim.readers.stamps import Stamps, read_stamps, with_clock
 from mgsim.readers.tables import Table
-from mgsim.readers.time_columns import TimeColumns, side
+from mgsim.readers.time_columns import TimeColumns, count_seconds, side
 from mgsim.readers.words import has_word, quoted
 from mgsim.readers.zones import DAY, HOUR
 
@@ -27,7 +28,6 @@ class RowTimes:
 
     stamps: Stamps
     length: Floats
-    dated: bool
     numbered: bool = False
     said: str = ""
 
@@ -40,22 +40,15 @@ def row_times(
     stamps = Stamps(np.zeros(len(table)), blank, blank, blank)
     if found.stamp:
         stamps = read_stamps(table, found.stamp, order, home)
-    elif found.month and found.day:
-        year = _whole(table, found.year) if found.year else np.full(len(table), float(dates.NO_YEAR))
-        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        stamps = replace(
-            stamps, day=dates.from_calendar(year, _whole(table, found.month), _whole(table, found.day))
-        )
-    dated = bool(found.stamp or found.month)
+    elif found.day:
+        stamps = replace(stamps, day=_days(table, found.year, found.month, found.day))
     if found.clock:
         stamps = with_clock(stamps, read_stamps(table, found.clock, "dmy", home))
     elif found.hour and found.minute:
         stamps = replace(stamps, clock=_whole(table, found.hour) * HOUR + _whole(table, found.minute) * 60)
     elif found.hour or found.period:
-        clock, length, said = _numbered(table, found, dated, marks)
-        return RowTimes(
-            replace(stamps, clock=clock, offset=blank), np.full(len(table), length), dated, True, said
-        )
+        clock, length, said = _numbered(table, found, marks)
+        return RowTimes(replace(stamps, clock=clock, offset=blank), np.full(len(table), length), True, said)
     else:
         stamps = replace(stamps, clock=np.nan_to_num(stamps.clock))  # a bare date is its midnight
     # Spreadsheets leave a date out where it is the same as above.
@@ -63,9 +56,7 @@ def row_times(
         given = np.where(np.array(table.texts(found.stamp), object) != "", np.arange(len(table)), 0)
         stamps = replace(stamps, day=stamps.day[np.maximum.accumulate(given)])
     stamps = with_zone_column(table, stamps, found.used[0], zone_columns(table), home)
-    return RowTimes(
-        replace(stamps, clock=_to_minute(stamps.clock)), _lengths(table, found, stamps, home), dated
-    )
+    return RowTimes(replace(stamps, clock=_to_minute(stamps.clock)), _lengths(table, found, stamps, home))
 
 
 def _to_minute(seconds: Floats) -> Floats:
@@ -100,42 +91,69 @@ def _whole(table: Table, name: str) -> Floats:
     for cell in cells:
         digits = re.sub(r"(?i)^h[eb]? ?| ?[abxh*]$", "", cell)
         value = number(digits, "," if "," in digits else ".")
-        values.append(dates.month_number(cell) if value is None else value if 0 <= value < 1e7 else None)
+        values.append(dates.month_number(cell) if value is None else value if 0 <= value < 1e9 else None)
     return np.asarray(np.array(values, float)[codes])
 
 
-def _numbered(table: Table, found: TimeColumns, dated: bool, marks: str | None) -> tuple[Floats, float, str]:
+def _days(table: Table, year: str | None, month: str | None, day: str) -> Floats:
+    """Midnights (row,). Without a month, the day counts through the year."""
+    ones = np.ones(len(table))
+    years = _whole(table, year) if year else ones * dates.NO_YEAR
+    years = np.where(years < 100, years + np.where(years < 70, 2000, 1900), years)
+    days = _whole(table, day)
+    if month:
+        return dates.from_calendar(years, _whole(table, month), days)
+    return dates.from_calendar(years, ones, ones) + np.where(days <= 366, days - 1, np.nan) * DAY
+
+
+def _numbered(table: Table, found: TimeColumns, marks: str | None) -> tuple[Floats, float, str]:
     """The start of each numbered hour or period, its length (NaN if unknown), and how it was read."""
     name = found.hour or found.period or ""
     count = _whole(table, name)
     known = np.unique(count[np.isfinite(count)])
     if not len(known):
         return count, np.nan, ""
-    if found.hour and dated and known[-1] > 100 and (known % 100 < 60).all() and known[-1] <= 2400:
-        count = count // 100 + count % 100 / 60  # 0030 is half past midnight
-        known = np.unique(count[np.isfinite(count)])
-    whole = bool((known % 1 == 0).all())
-    rise = 1.0 if whole or len(known) < 2 else float(np.median(np.diff(known)))
-    unit_s = float(HOUR)
-    if dated and whole:
-        halves = has_word(name, r"settlement ?period|half hour")
-        periods = next(
-            (n for n in (24, 48, 96, 288) if known[-1] <= n * 25 / 24 and (n > 24 or not halves)), 0
-        )
-        if not periods:
-            raise InputError(
-                f"{table.path}: {quoted(name)} counts to {known[-1]:g}, too far for a day. Correct it."
-            )
-        unit_s = DAY / periods
-    ending = (marks or side(name)) == "end" or (known[0] > 0 and not (marks or side(name)))
-    if found.hour and not (marks or side(name)) and known[0] > 1 and known[-1] < 24:
+    seconds, known, length = _count_scale(table, found, name, count, known)
+    first, marks = known[0], marks or side(name)
+    ending = marks == "end" or (first > 0 and not marks)
+    if found.hour and not marks and first > length and known[-1] < DAY:
         raise InputError(
-            f"{table.path}: {quoted(name)} runs from {known[0]:g} to {known[-1]:g}, which doesn't show whether an "
-            'hour is named by its start or its end. Set stamps = "start" or stamps = "end".'
+            f"{table.path}: {quoted(name)} runs from {first / HOUR:g} to {known[-1] / HOUR:g}, which "
+            "doesn't show "
+            'whether it names the start or the end of each. Set stamps = "start" or stamps = "end".'
         )
-    clock, length = (count - ending * rise) * unit_s, rise * unit_s
-    if found.hour and found.period and whole:
+    clock = seconds - ending * length
+    if found.hour and found.period and length == HOUR:
         part = _whole(table, found.period)
         if (parts := np.nanmax(part, initial=0)) in (2, 4, 6, 12) and np.nanmin(part) == 1:
             clock, length = clock + (part - 1) * HOUR / parts, HOUR / parts
-    return np.round(clock), round(length), f"numbered from {rise * ending:g}"
+    return clock, length, f"each is numbered by its {'end' if ending else 'start'}"
+
+
+def _count_scale(
+    table: Table, found: TimeColumns, name: str, count: Floats, known: Floats
+) -> tuple[Floats, Floats, float]:
+    """The counts as seconds (row,), their distinct values, and the seconds from one to the next."""
+    whole, largest = not (known % 1).any(), known[-1]
+    size, stepped = float(count_seconds(name)), False
+    if found.dated and size == HOUR:
+        if found.hour and whole and 100 < largest <= 2400 and (known % 100 < 60).all():
+            count = count // 100 + count % 100 / 60  # 0030 is half past midnight
+        elif not whole and largest <= 1:
+            size = DAY
+        elif whole:
+            fewest = 48 if has_word(name, r"settlement ?period|half hour") else 24
+            periods = next((n for n in (24, 48, 96, 288) if n >= fewest and largest <= n * 25 / 24), None)
+            if periods is None:
+                raise InputError(
+                    f"{table.path}: {quoted(name)} counts to {largest:g}, too far for a day. Correct it."
+                )
+            size, stepped = DAY / periods, True
+    grain = 1 if size < HOUR and not stepped else 60
+    seconds = np.round(count * size / grain) * grain
+    distinct = np.unique(seconds[np.isfinite(seconds)])
+    return (
+        seconds,
+        distinct,
+        size if stepped or (whole and size == HOUR and not found.dated) else usual_step(distinct),
+    )

@@ -20,8 +20,9 @@ from mgsim.readers.words import folded, has_word, listed, quoted, words
 Filter = tuple[tuple[str, tuple[str, ...]], ...]
 
 _LABELS = (
-    r"(\w+ )*(id|ptid|ean|code|serial|number|nr|no|flag|status|quality|version|sequence)|mprn|mpan|prm|cups|pod"
-    r"|meter|index|row|group|pos|qn( \d+)?|unnamed \d+|week(day)?|day of week|dst"
+    r"(\w+ )*(id|ptid|ean|code|serial|number|nr|no|flag|status|quality|version|sequence)|mprn|mpan|prm|cups"
+    r"|pod"
+    r"|meter|index|idx|row|group|pos|qn( \d+)?|unnamed \d+|week(day)?|day of week|dst"
 )
 _PRICE = r"\w*(price|preis|prix|precio|prezzo|prijs|pris|tariff?)\w*|rate|lb?mp|rrp|hoep"
 _PRICE_PARTS = r"loss(es)?|congestion"
@@ -98,10 +99,15 @@ def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) 
     distinct = len(np.unique(times))
     if distinct > 0.9 * len(times):
         return
-    splits = []
-    for name in dict.fromkeys([*_label_columns(table), *table.columns]):
+    found, splits = find_time(table), []
+    for name in table.columns:
         codes, cells = table.distinct(name)
-        if name != column and name not in find_time(table).every and 1 < len(cells) <= len(times) / 2 + 1:
+        tells_apart = name in _label_columns(table) or (
+            name not in found.every and all(map(str.isdecimal, cells))
+        )
+        if not found.dated and has_word(name, "month|monat|mois|mes"):
+            tells_apart = True
+        if name != column and tells_apart and 1 < len(cells) <= len(times) / 2 + 1:
             pairs = len(pd.unique(np.unique(times, return_inverse=True)[1] * len(cells) + codes[rows]))
             if pairs > 1.1 * distinct:
                 splits.append((name in _label_columns(table), pairs, name, cells))
@@ -157,8 +163,9 @@ def _label_columns(table: Table) -> list[str]:
 
 
 def _value_columns(table: Table) -> list[str]:
-    names = [name for name in table.columns if name in _numeric(table) and name not in find_time(table).every]
-    return [name for name in names if not _is_label(table, name)] or names
+    names = [name for name in table.columns if name in _numeric(table) and name not in find_time(table).used]
+    plain = [name for name in names if name not in find_time(table).every]
+    return [name for name in plain if not _is_label(table, name)] or plain or names
 
 
 def _is_label(table: Table, name: str) -> bool:

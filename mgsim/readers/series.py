@@ -18,11 +18,11 @@ from mgsim.readers.resample import on_grid, span
 from mgsim.readers.selection import Filter, as_filter, filtered, find_unit, select
 from mgsim.readers.stamps import OpenDateOrder, order_for
 from mgsim.readers.tables import Table, read_table
-from mgsim.readers.time_columns import find_time
+from mgsim.readers.time_columns import find_time, refuse_unread_times
 from mgsim.readers.track import Axis, Track, read_track
 from mgsim.readers.units import Unit, given_unit, parse_unit
 from mgsim.readers.wide import lengthened
-from mgsim.readers.words import counted, folded, listed, quoted, require_choice
+from mgsim.readers.words import counted, folded, has_word, listed, quoted, require_choice
 from mgsim.timegrid import TimeGrid
 
 _ROWS_IN_A_YEAR = {
@@ -76,7 +76,7 @@ def read_series(
     source = (table, as_filter(where), column, unit, key_unit)
     chosen = _column(*source)
     found = find_time(chosen.table)
-    if found.stamp or found.month or found.clock or (found.hour and not step_minutes):
+    if found.dated or found.clock or (found.hour and not step_minutes):
         timing = Timing(grid.timezone, timezone, date_order, stamps)
         try:
             track, said = _timed(source, timing, emission_unit)
@@ -139,6 +139,7 @@ def _described(
 def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Track:
     """Rows that follow on from the first step, in the order of their numbers if they have any."""
     table = chosen.table
+    refuse_unread_times(table, chosen.name)
     place = np.arange(len(table), dtype=float)
     if counter := find_time(table).period or find_time(table).hour:
         numbers = table.numbers(counter, strict=False)
@@ -155,14 +156,16 @@ def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Tra
             place = lines - (table.header_line + 1.0 if table.header_line else float(lines[0]))
     count = int(place.max()) + 1
     minutes, why = _step_minutes(chosen, count, grid, step_minutes)
-    if count * minutes < grid.horizon_h * 60 - 1e-6 and not (count == 24 and minutes == 60):
+    daily = count * minutes == 1440 and (count == 24 or (count != grid.steps and grid.horizon_h <= 25))
+    if count * minutes < grid.horizon_h * 60 - 1e-6 and not daily:
         raise InputError(
-            f"{table.path}: has {counted(count, 'value')} of {minutes:g} min and no time stamps, but the horizon has "
+            f"{table.path}: has {counted(count, 'value')} of {minutes:g} min and no time stamps, but the "
+            "horizon has "
             f"{counted(grid.steps, 'step')} of {grid.step_minutes:g} min. Add rows, or set `step_minutes`."
         )
-    daily = count == 24 and minutes == 60 and grid.horizon_h != 24 and grid.horizon_h > 22
     said = (
-        "no time stamps, so " + ("read as clock hours" if daily else "the first row is the first step"),
+        "no time stamps, so "
+        + ("the rows fill a day from midnight" if daily else "the first row is the first step"),
         why,
     )
     rows = np.argsort(place)
@@ -182,6 +185,11 @@ def _step_minutes(chosen: _Column, count: int, grid: TimeGrid, given: float | No
             return minutes, "step from the header"
     if count != grid.steps and count in _ROWS_IN_A_YEAR:
         return _ROWS_IN_A_YEAR[count], "step assumed, as the rows then fill a year (see `step_minutes`)"
-    if count == 24 < grid.steps:
-        return 60, "step assumed, as the rows then fill a day (see `step_minutes`)"
+    periods = has_word(find_time(chosen.table).period or "step", r"(?!\w*step\b|t\b)[a-z]+") and count in (
+        48,
+        96,
+        288,
+    )
+    if count == 24 < grid.steps or (periods and count != grid.steps and grid.horizon_h <= 25):
+        return 1440 / count, "step assumed, as the rows then fill a day (see `step_minutes`)"
     return grid.step_minutes, "step assumed to be the scenario's (see `step_minutes`)"

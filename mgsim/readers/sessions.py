@@ -47,7 +47,7 @@ class Sessions:
 
 @dataclass(frozen=True)
 class _Log:
-    """The usable stays, in order of arrival. Times are seconds since 1970, or since midnight if not `dated`."""
+    """The usable stays, by arrival. Times are seconds since 1970, or since midnight if not `dated`."""
 
     arrival: Floats
     departure: Floats
@@ -248,7 +248,10 @@ def _energy(table: Table, columns: tuple[str, ...], given: str | None) -> tuple[
             'Set unit = "Wh", or unit = "kWh" if they are right.'
         )
     kwh = values * (unit.size if unit else 1)
-    said = f"energy {' less '.join(map(quoted, columns))} in {unit.text if unit else 'kWh (assumed; see `unit`)'}"
+    said = (
+        f"energy {' less '.join(map(quoted, columns))} in "
+        f"{unit.text if unit else 'kWh (assumed; see `unit`)'}"
+    )
     return np.where(kwh < 1e9, kwh, np.nan), said
 
 

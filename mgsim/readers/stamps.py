@@ -4,6 +4,8 @@ import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -30,14 +32,17 @@ _RESPELT = [
     for pattern, usual in (
         (r"^(\d{8})[:T_ ]?(\d\d):?(\d\d)(?::?(\d\d))?(Z|[-+][\d:]+)?$", r"\1 \2:\3\5"),
         (r"^(\d{8})[:T_ ]?(\d\d)$", r"\1 \2:00"),
-        (r"^(\d+[-/.]\d+[-/.]\d+)[ T,]+(?:HE ?)?(\d\d?)(Z|[-+]\d\d)?$", r"\1 \2:00\3"),
+        (r"^(\d+[-/.]\d+[-/.]\d+)[ T,]+(?:HE ?)?(\d\d?)(?: ?h)?(Z|\+\d\d)?$", r"\1 \2:00\3"),
         (r"^(.* |)(\d\d?) ?[-–] ?(\d\d?)(?: ?h| uhr)?$", r"\1\2:00 - \3:00"),
         (r"(?<= )(\d\d?)\.(\d\d)(?:\.\d\d)?(?=$| ?[-–])", r"\1:\2"),
         (r"^(?:\w{3} )?(\w{3} +\d\d?) (\d\d:\d\d:\d\d(?: \w+)?) (\d{4})$", r"\1 \3 \2"),
         (r"^(\d\d?:\d\d(?::\d\d)?(?: [ap]m)?),? (\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),
+        (r"^(\d+[-/.]\d+[-/.]\d+)[ T_](\d\d)(\d\d)$", r"\1 \2:\3"),
         (r"^(.* GMT[-+]\d{4}) \(.*\)$", r"\1"),
     )
 ]
+_ZEROS = str.maketrans("123456789\xa0\u202f", "000000000  ")
+_Spans = tuple[slice, slice, slice, slice]
 _EXCEL_DAYS = 25569  # from the spreadsheets' day 0 to 1970
 _NO_OFFSET = ("", "a", "b", "x", "*", "dst", "lt", "lst", "et", "ct", "mt", "pt")
 
@@ -77,11 +82,11 @@ def form(cells: list[str]) -> str:
 
 def count_scale(cells: list[str]) -> float | None:
     """Seconds per count, if these are Unix times or a spreadsheet's serial days."""
-    values = np.array([_count(cell) for cell in cells])
+    values = np.array([count(cell) for cell in cells])
     if not len(values) or np.isnan(values).mean() > 0.2:
         return None
     middle = np.nanmedian(values)
-    if 25_000 < middle < 80_000:
+    if np.nanquantile(values, 0.1) > 25_000 and middle < 80_000:
         return DAY
     return next((10.0**-power for power in (0, 3, 6, 9) if 3e8 < middle / 10**power < 4e9), None)
 
@@ -91,16 +96,17 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
     sample = table.sample(column)
     if not form(sample) and (scale := count_scale(sample)):
         seconds = (
-            np.array([_count(cell) for cell in cells])[codes] * scale - (scale == DAY) * _EXCEL_DAYS * DAY
+            np.array([count(cell) for cell in cells])[codes] * scale - (scale == DAY) * _EXCEL_DAYS * DAY
         )
         seconds = np.where((seconds > -2e9) & (seconds < 7e9), seconds, np.nan)
         # Serial days are often saved with too few digits to hold the seconds.
         seconds = np.round(seconds / 60) * 60 if scale == DAY else np.round(seconds)
         blank = np.full(len(codes), np.nan)
         return Stamps(seconds // DAY * DAY, seconds % DAY, blank if scale == DAY else seconds * 0, blank)
-    date_texts, clock_texts, labels, ends = zip(*_split(cells))
+    parts = _split(cells)
+    date_texts, clock_texts, labels, ends = ([part[place] for part in parts] for place in range(4))
     clock = _each(clock_texts, clock_seconds)
-    until = _each(ends, _end_clock)
+    until = _each(ends, clock_seconds)
     offset = _each(labels, lambda label: _offset(label, home, table, column))
     # In '00:00-01:00' the tail is the end of a range, though it could be an offset.
     tail = _each(
@@ -108,7 +114,7 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
     )
     ahead = (tail - clock) % DAY
     if np.mean((ahead > 0) & (ahead <= HOUR)) > 0.8 or np.isfinite(tail).any() > any(date_texts):
-        until, offset, labels = tail, offset * np.nan, ("",)
+        until, offset, labels = tail, offset * np.nan, [""]
     date_codes, distinct = pd.factorize(np.array(date_texts, object))
     day, order = _days(table, column, distinct.tolist(), order)
     named, zone = {label.strip("()").upper() for label in set(labels)}, ""
@@ -126,35 +132,52 @@ def clock_seconds(text: str) -> float:
     if not fields:
         return np.nan
     hour, minute, second = [*fields, 0, 0][:3]
-    if half := re.search(r"([ap])\.? ?m", text.lower()):
+    if half := re.search(r"([ap])\.?\s?m", text.lower()):
         hour = hour % 12 + 12 * (half[1] == "p") if hour <= 12 else hour
     return hour * HOUR + minute * 60 + second if hour <= 25 and minute < 60 and second <= 60 else np.nan
 
 
 def _split(cells: list[str]) -> list[tuple[str, str, str, str]]:
-    """Date, clock time, zone and the end of a range."""
+    """Date, clock time, zone and the clock time that ends a range."""
     parts = []
-    for cell in cells:
-        text = " ".join(cell[:100].lstrip("'").split())
-        match = _STAMP.fullmatch(text)
-        if match is None:
-            respelt = (pattern.sub(usual, text) for pattern, usual in _RESPELT if pattern.search(text))
-            match = next(filter(None, map(_STAMP.fullmatch, respelt)), None)
-        if match:
-            parts.append((match[1].rstrip(" T_,:@-"), match[2], match[3] or "", match[4] or ""))
-        else:
-            parts.append((text, "", "", ""))
+    for cell, shape in zip(cells, _shapes(cells)):
+        if (spans := _spans(shape)) is None:
+            cell, spans = _respelt(cell)
+        date, clock, zone, until = spans
+        # A spreadsheet's day 0 stands before a bare clock time.
+        parts.append(
+            ("" if cell.startswith("1899-12-3") else cell[date], cell[clock], cell[zone], cell[until])
+        )
     return parts
+
+
+def _shapes(cells: list[str]) -> list[str]:
+    """With every digit as 0. Cells of one shape are split alike, and a column has few shapes."""
+    return "\0".join([cell[:100].replace("\0", " ") for cell in cells]).translate(_ZEROS).split("\0")
+
+
+@lru_cache(maxsize=4096)
+def _spans(shape: str) -> _Spans | None:
+    match = _STAMP.fullmatch(shape)
+    if match is None:
+        return None
+    until = re.compile(_CLOCK, re.IGNORECASE).search(shape, match.start(4)) if match[4] else None
+    date = slice(shape.startswith("'"), len(match[1].rstrip(" T_,:@-")))
+    return date, slice(*match.span(2)), slice(*match.span(3)), slice(*until.span()) if until else slice(0)
+
+
+def _respelt(cell: str) -> tuple[str, _Spans]:
+    """The cell in the usual spelling. What is no stamp in any spelling may be a bare date."""
+    text = " ".join(cell[:100].lstrip("'").split())
+    for spelling in chain([text], (odd.sub(usual, text) for odd, usual in _RESPELT if odd.search(text))):
+        if spans := _spans(spelling.translate(_ZEROS)):
+            return spelling, spans
+    return text, (slice(None), slice(0), slice(0), slice(0))
 
 
 def _each(texts: Sequence[str], read: Callable[[str], float]) -> Floats:
     codes, distinct = pd.factorize(np.array(texts, object))
     return np.asarray(np.array([read(text) for text in distinct], float)[codes])
-
-
-def _end_clock(text: str) -> float:
-    match = re.search(_CLOCK, text, re.IGNORECASE)
-    return clock_seconds(match[0]) if match else np.nan
 
 
 def _offset(label: str, home: dt.tzinfo, table: Table, column: str) -> float:
@@ -167,9 +190,10 @@ def _offset(label: str, home: dt.tzinfo, table: Table, column: str) -> float:
     return np.nan if offset is None else offset
 
 
-def _count(cell: str) -> float:
+def count(cell: str) -> float:
+    """A number that counts time, and so has no thousands marks; NaN for anything else."""
     value = number(cell, "," if "," in cell else ".")
-    return np.nan if value is None or np.isinf(value) else value
+    return np.nan if value is None or abs(value) > 1e20 else value
 
 
 def _days(table: Table, column: str, texts: list[str], order: str | None) -> tuple[Floats, str]:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import filterfalse, islice
 from pathlib import Path
 
 import numpy as np
@@ -54,8 +55,9 @@ class Table:
 
     def name(self, column: str) -> str:
         """The column as the file spells it."""
-        found = [name for name in self.columns if name == column]
-        found = found or [name for name in self.columns if folded(name) == folded(column)]
+        if column in self._places:
+            return column
+        found = [name for name in self.columns if folded(name) == folded(column)]
         if not found:
             raise InputError(f"{self.path}: has no column {quoted(column)}. It has {listed(self.columns)}.")
         if len(found) > 1:
@@ -63,7 +65,7 @@ class Table:
         return found[0]
 
     def texts(self, column: str) -> list[str]:
-        return list(self.cells[:, self.columns.index(self.name(column))].tolist())
+        return list(self.cells[:, self._places[self.name(column)]].tolist())
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
         """Each row's place (row,) in the list of the column's different cells, and that list."""
@@ -74,11 +76,9 @@ class Table:
 
     def sample(self, column: str) -> list[str]:
         """Cells from all over the column, without its gaps."""
-        cells = self.cells[:, self.columns.index(column)]
-        for rows in (layout.spread(len(self)), np.flatnonzero(cells != "")[:200]):
-            if found := [cell for cell in cells[rows].tolist() if not numerals.GAP.fullmatch(cell)]:
-                return found
-        return []
+        cells = self.cells[layout.spread(len(self)), self._places[column]].tolist()
+        found = [cell for cell in cells if layout.kind(cell) not in (layout.EMPTY, layout.MISSING)]
+        return found or list(islice(filterfalse(numerals.GAP.fullmatch, self.distinct(column)[1]), 200))
 
     def rows(self, keep: Bools | Ints) -> "Table":
         """Only these rows. The whole table still decides on the decimal mark."""
@@ -87,7 +87,7 @@ class Table:
         return part
 
     def numbers(self, column: str, *, strict: bool = True) -> Floats:
-        """The column's values (row,), with NaN for a gap. Other text is an error, or a gap if not `strict`."""
+        """The values (row,), with NaN for a gap. Other text is an error, or a gap if not `strict`."""
         codes, cells = self.distinct(column)
         mark = self._mark(column)
         values = [numerals.number(cell, mark) for cell in cells]
@@ -104,6 +104,10 @@ class Table:
         return np.where(np.isin(numbers, numerals.SENTINELS), np.nan, numbers)
 
     @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.columns)}
+
+    @cached_property
     def _marks(self) -> set[str]:
         rows = layout.spread(len(self), max(5, min(400, 100_000 // len(self.columns))))
         return numerals.evident_marks(set(self.cells[rows].ravel().tolist()))
@@ -114,9 +118,9 @@ class Table:
             return self.decimal
         codes, cells = self.distinct(column)
         marked = [cell for cell in cells if "." in cell or "," in cell]
-        open_cell = next((c for c in marked if numerals.EITHER_WAY.fullmatch(numerals.tidied(c))), None)
         marks = numerals.evident_marks(marked[:2000]) or numerals.evident_marks(marked) or self._marks
-        if len(marks) == 1 or open_cell is None:
+        open_cells = (cell for cell in marked if numerals.EITHER_WAY.fullmatch(numerals.tidied(cell)))
+        if len(marks) == 1 or (open_cell := next(open_cells, None)) is None:
             return min(marks, default=".")
         mark = "." if "." in open_cell else ","
         # Among whole numbers in the hundreds, 1,036 is more likely to be in the thousands.
@@ -216,7 +220,7 @@ def _table(
         form += f", {counted(len(skipped), 'line')} of titles, notes or totals skipped ({lines})"
     columns = _told_apart([names[place] or f"column {place + 1}" for place in kept])
     notes = cells.texts[skipped[:400]].tolist()
-    body = cells.texts[np.ix_(found.data, kept)]
+    body = cells.texts[np.ix_(found.data, np.array(kept, np.int64))]
     return Table(
         path, columns, body, cells.lines[found.data], notes, form, cells.separator, decimal, header_line
     )

@@ -63,7 +63,7 @@ def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Tra
     values, offset, given = values[rows], times.stamps.offset[rows], times.length[rows]
     time_of_day = _late_midnights(times.stamps.day[rows], times.stamps.clock[rows])
     axis, day, said_axis = _axis(times, found, times.stamps.day[rows], time_of_day)
-    clock = file_clock(table, found.used, times.stamps, timing) if times.dated else None
+    clock = file_clock(table, found.used, times.stamps, timing) if found.dated else None
     wall = day + time_of_day
     step = usual_step(wall)
     ending, said_side = _ending(table, column, times, timing, _shape(wall, time_of_day, step, clock, timing))
@@ -123,7 +123,7 @@ def _timed_rows(table: Table, found: TimeColumns, times: RowTimes, values: Float
                 else ""
             )
             raise InputError(
-                f"{table.place(row)}: {quoted(cell)} in {listed(found.used)} is not a time{order}. "
+                f"{table.place(int(row))}: {quoted(cell)} in {listed(found.used)} is not a time{order}. "
                 "Correct it, such as to 2024-03-31 18:30."
             )
     return np.flatnonzero(timed), [f"{counted(int((~timed).sum()), 'row')} without a time skipped"] * (
@@ -140,7 +140,7 @@ def _late_midnights(day: Floats, clock: Floats) -> Floats:
 
 def _axis(times: RowTimes, found: TimeColumns, day: Floats, clock: Floats) -> tuple[Axis, Floats, str]:
     """The axis, and each row's midnight on it."""
-    if not times.dated:
+    if not found.dated:
         wraps = np.r_[0, np.cumsum(np.diff(clock) < -DAY / 2)]
         if wraps[-1] and len(np.unique(clock)) < 0.6 * len(clock):
             return "elapsed", wraps * float(DAY), "days follow on from the horizon's start"

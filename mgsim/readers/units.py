@@ -8,15 +8,19 @@ from mgsim.errors import InputError
 from mgsim.readers.words import folded, quoted
 
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
-_CENTS = r"(?:euro?|us|€|\$)? ?(?:cents?|cts?|c(?! [kmg]?w))(?:€|eur)?|centimes?|¢|pence|p(?! ?(?!per)[a-z])|gbx|ore|rp|rappen|snt|gr"
+_CENTS = (
+    r"(?:euro?|us|€|\$)? ?(?:cents?|cts?|c(?! [kmg]?w))(?:€|eur)?|centimes?|¢|pence|p(?! ?(?!per)[a-z])|gbx"
+    r"|ore|rp|rappen|snt|gr"
+)
 _MONEY = (
     r"[a-z]{0,2}[$€£¥₹]|euros?|dollars?|pounds?|price|kr|zl|kc|ft|rs|lei|yen"
-    r"|eur|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|rmb|inr|brl|mxn|zar|krw|sgd|try|uah"
+    r"|eur|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|rmb|inr|brl|mxn|zar|krw|sgd|try"
+    r"|uah"
 )
 MASS_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3, "lb": 0.45359237, "lbs": 0.45359237}
 _PER = r" ?(?:/| per | pro | par | ) ?"
 _AREA = rf"(?:{_PER}(?:m\^?2|m\*\*2|sqm)| ?m\^?-2|m2)"
-_ENERGY = r"(?P<prefix>[kmgt]?)w[ ·*-]?h(?:rs?|ours?)?"
+_ENERGY = r"(?P<prefix>[kmgt]?)w[ ·*-]?h(?:rs?|ours?|el?|th)?"
 _MASS = rf"(?P<mass>{'|'.join(MASS_KG)}|tons?|mass)(?: ?co2(?:[ -]?eq?)?)?"
 # Kind, pattern and size. The sizes are in kW, kWh, kvar, kvarh, money and kg per kWh, W/m², Wh/m² and m/s.
 # A prefix multiplies the size, or divides it in a rate.
@@ -34,8 +38,8 @@ _UNITS = [
     ("energy", r"kilowatt[ -]?hours?", 1.0),
     ("energy", r"megawatt[ -]?hours?", 1e3),
     ("energy", r"watt[ -]?hours?", 1e-3),
-    ("energy", r"mj", 1 / 3.6),
-    ("energy", r"gj", 1e3 / 3.6),
+    ("energy", r"(?P<prefix>[kmg]?)j", 1 / 3600),
+    ("energy", r"kbtu", 0.29307107),
     ("reactive energy", r"(?P<prefix>[kmg]?)varh", 1.0),
     ("reactive power", r"(?P<prefix>[kmg]?)var", 1.0),
     ("apparent power", r"(?P<prefix>[km])vah?", 1.0),
@@ -56,6 +60,7 @@ _UNITS = [
     ("money", _MONEY.replace("price|", "").replace("|ft|rs", "").replace("|try", ""), 1.0),
 ]
 _COMPILED = [(kind, re.compile(rf"(?<![a-z0-9])(?:{form})(?![a-z0-9])"), size) for kind, form, size in _UNITS]
+_LATIN = str.maketrans("−кмгвч", "-kmgwh", "т")  # кВт is kW
 _LETTERS = {"c": "temperature", "f": "fahrenheit", "k": "kelvin"}
 _RATES = ("price", "emission factor", "rate")
 _OVER_TIME = {"energy": "power", "reactive energy": "reactive power", "irradiation": "irradiance"}
@@ -114,7 +119,7 @@ def stated_unit(name: str) -> Unit | None:
         for kind, pattern, size in _COMPILED[:-1]:
             for match in pattern.finditer(plain):
                 # A lone W is a unit at the end of a name, but west elsewhere. In '30 kW roof' it is a rating.
-                lone = match[0] in ("w", "var", "kn", "kt", "oc", "we")
+                lone = match[0] in ("w", "j", "var", "kn", "kt", "oc", "we")
                 rating = re.search(r"(^| )[\d.,]+ $", plain[: match.start()]) and kind in ("power", "energy")
                 if not (lone or rating) or match.end() == len(plain) > 3:
                     return _unit(_spelling(match[0], part), kind, size, match)
@@ -140,7 +145,7 @@ def conversion(unit: Unit, target: Unit, emission_unit: str | None = None) -> Co
 
 
 def _plain(text: str) -> str:
-    plain = " ".join(folded(text).replace("_", " ").replace("−", "-").split())
+    plain = " ".join(folded(text).replace("_", " ").translate(_LATIN).split())
     return re.sub(r"\b([km]) (?=wh?\b)", r"\1", plain)
 
 

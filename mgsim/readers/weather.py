@@ -38,10 +38,12 @@ QUANTITIES = {
     "irradiance": _Quantity(
         "W/m2",
         (
-            r"ghi|g h|allsky sfc sw dwn|global horizontal\w*|shortwave radiation|globalstrahlung|fg lberg|gs 10|swgdn",
+            r"ghi|g h|allsky sfc sw dwn|global horizontal\w*|shortwave radiation|globalstrahlung|fg lberg"
+            r"|gs 10|swgdn",
             r"g i|poa|gti|global\w*|irradia\w+|\w*radiation|solar|insolation|\w*strahlung|sun|rayonnement",
         ),
-        rf"{_FLAGS}|clear ?sky|clrsky|diffuse?\w*|direct|beam|dni|dhi|instant|\w*terrestrial|toa|infrared|zenith|azimuth"
+        rf"{_FLAGS}|clear ?sky|clrsky|diffuse?\w*|direct|beam|dni|dhi|instant|\w*terrestrial|toa|infrared"
+        r"|zenith|azimuth"
         r"|angle|elevation|height|illum\w*|h sun|duration",
         -50,
         1500,
@@ -80,7 +82,7 @@ _USUAL_HEIGHT_M = 10.0
 
 @dataclass(frozen=True)
 class Hours:
-    """One quantity's mean (hour,) over each local clock hour, NaN if unmeasured. `wall` is each hour's start."""
+    """A quantity's mean (hour,) over each clock hour, NaN if unmeasured. `wall` is each hour's start."""
 
     wall: Floats
     values: Floats
@@ -89,7 +91,7 @@ class Hours:
 
 
 def _completed(table: Table) -> Table:
-    """The table, with names for the columns of an EPW file and a total for PVGIS's three parts of sunlight."""
+    """The table, with names for EPW's columns and a total for PVGIS's three parts of sunlight."""
     if any(row[0].upper() == "DATA PERIODS" for row in table.notes) and len(table.columns) > max(_EPW):
         cells = table.cells[:, list(_EPW)]
         for place, (_, missing) in enumerate(_EPW.values()):
@@ -110,8 +112,7 @@ def read_weather(
 ) -> dict[str, Hours]:
     """Each quantity that the file has, in hours of `timing.home`. `columns` holds the user's choices."""
     table = _completed(table)
-    found = find_time(table)
-    if not (found.stamp or found.month):
+    if not find_time(table).dated:
         raise InputError(
             f"{table.path}: has no dates, which weather history needs. Add a column of time stamps."
         )
@@ -171,8 +172,10 @@ def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hour
         ) from None
     for first, second in track.clashes[:1]:
         raise InputError(
-            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another value. "
-            "If the clocks went back then, name the file's zone with `file_timezone`. Otherwise remove one row."
+            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another "
+            "value. "
+            "If the clocks went back then, name the file's zone with `file_timezone`. Otherwise remove one "
+            "row."
         )
     if usual_step(track.start) > 3 * HOUR or np.median(track.length) > 3 * HOUR:
         raise InputError(
@@ -182,8 +185,10 @@ def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hour
     absurd = (track.values < quantity.lowest) | (track.values > quantity.highest)
     if absurd.sum() > 0.2 * np.isfinite(track.values).sum():
         raise InputError(
-            f"{table.place(track.rows[absurd.argmax()])}: {quoted(name)} has many values outside {quantity.lowest:g} to "
-            f"{quantity.highest:g} {quantity.unit}. State its unit in brackets after its name, or choose another column."
+            f"{table.place(track.rows[absurd.argmax()])}: {quoted(name)} has many values outside "
+            f"{quantity.lowest:g} to "
+            f"{quantity.highest:g} {quantity.unit}. State its unit in brackets after its name, or choose "
+            "another column."
         )
     # Pyranometers read a little below zero at night.
     floor = 0 if quantity.unit == "W/m2" else quantity.lowest

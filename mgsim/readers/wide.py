@@ -35,11 +35,7 @@ def lengthened(table: Table) -> Table:
     # Totals and averages beside the hours say nothing about a single value.
     others = [place for place in others if place < places[0] or not _is_figures(table, place)]
     rest = replace(table, columns=[table.columns[place] for place in others], cells=table.cells[:, others])
-    if (
-        "when" not in added
-        and not (find_time(rest).stamp or find_time(rest).month)
-        and (date := notes.noted_date(table))
-    ):
+    if "when" not in added and not find_time(rest).dated and (date := notes.noted_date(table)):
         added["date in the title"] = [date] * len(places)
     rows = np.repeat(np.arange(len(table)), len(places))
     slots = np.tile(np.array(list(added.values()), table.cells.dtype).T, (len(table), 1))

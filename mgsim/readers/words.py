@@ -3,18 +3,21 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from mgsim.errors import InputError
 
 _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i"})
 
 
+@lru_cache(maxsize=4096)
 def folded(text: str) -> str:
     """Without case, accents or repeated spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN)
     return " ".join("".join(char for char in letters if not unicodedata.combining(char)).split())
 
 
+@lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """A name as lower-case words between single spaces: 'connectionTime_UTC' is 'connection time utc'."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text[:300])

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ class Row:
 def three_days(date, zone, minutes):
     first, last = (pd.Timestamp(pd.Timestamp(date) + pd.Timedelta(days=days), tz=zone) for days in (-1, 2))
     edges, rows = pd.date_range(first, last, freq=f"{minutes}min"), []
-    for count, (t, end) in enumerate(zip(edges, edges[1:])):
+    for count, (t, end) in enumerate(pairwise(edges)):
         rows.append(
             Row(t, end, rows[-1].n + 1 if rows and rows[-1].t.day == t.day else 1, 40 + count * 37 % 101)
         )
@@ -115,9 +115,11 @@ PORTALS = {
         15,
         PRICE,
         long(
-            '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Period (CET/CEST)","Intraday Price (EUR/MWh)"',
+            '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Period (CET/CEST)",'
+            '"Intraday Price (EUR/MWh)"',
             lambda r: (
-                f'"{r.t:%d/%m/%Y %H:%M:%S}{f" ({r.t:%Z})" * (r.t.hour == 2)} - {r.end:%d/%m/%Y %H:%M:%S}","BZN|NL","Without Sequence","{r.v}","",""'
+                f'"{r.t:%d/%m/%Y %H:%M:%S}{f" ({r.t:%Z})" * (r.t.hour == 2)} - {r.end:%d/%m/%Y %H:%M:%S}",'
+                f'"BZN|NL","Without Sequence","{r.v}","",""'
             ),
         ),
     ),
@@ -210,9 +212,11 @@ PORTALS = {
         60,
         PRICE,
         long(
-            "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,total_lmp_da,congestion_price_da",
+            "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,total_lmp_da,"
+            "congestion_price_da",
             lambda r: (
-                f"{r.utc.month}/{r.utc.day}/2024 {r.utc:%I:%M:%S %p},{r.t:%m/%d/%Y %I:%M:%S %p},1,PJM-RTO,{r.v},0.1"
+                f"{r.utc.month}/{r.utc.day}/2024 {r.utc:%I:%M:%S %p},{r.t:%m/%d/%Y %I:%M:%S %p},1,PJM-RTO,"
+                f"{r.v},0.1"
             ),
         ),
         {"column": "total_lmp_da", "date_order": "mdy"},
@@ -261,7 +265,8 @@ PORTALS = {
         lambda rows: long(
             "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,NODE,LMP_TYPE,POS,MW,GROUP",
             lambda r: "\n".join(
-                f"{r.utc:%Y-%m-%dT%H:%M:%S}-00:00,{r.end.tz_convert('UTC'):%Y-%m-%dT%H:%M:%S}-00:00,{r.t:%Y-%m-%d},{r.n},0,NP15,{part},1,{v},1"
+                f"{r.utc:%Y-%m-%dT%H:%M:%S}-00:00,{r.end.tz_convert('UTC'):%Y-%m-%dT%H:%M:%S}-00:00,"
+                f"{r.t:%Y-%m-%d},{r.n},0,NP15,{part},1,{v},1"
                 for part, v in (("LMP", r.v), ("MCC", 0))
             ),
         )(sorted(rows, key=lambda r: r.v)),
@@ -272,7 +277,8 @@ PORTALS = {
         60,
         "kW",
         long(
-            "\\\\Hourly Demand Report,,,\n\\\\Created at 2025-01-31 08:00:09,,,\nDate,Hour,Market Demand,Ontario Demand",
+            "\\\\Hourly Demand Report,,,\n\\\\Created at 2025-01-31 08:00:09,,,\nDate,Hour,Market Demand,"
+            "Ontario Demand",
             lambda r: f"{(est := r.t.tz_convert('Etc/GMT+5')):%Y-%m-%d},{est.hour + 1},9,{r.v}",
         ),
         {"column": "Ontario Demand", "timezone": "Etc/GMT+5"},
@@ -282,7 +288,8 @@ PORTALS = {
         15,
         "kW",
         long(
-            'Name,A CUSTOMER\nAddress,"1 Main St, Town"\nAccount Number,1234567\nService,Service 1\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES',
+            'Name,A CUSTOMER\nAddress,"1 Main St, Town"\nAccount Number,1234567\nService,Service 1\n\nTYPE,'
+            "DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
             lambda r: (
                 f"Electric usage,{r.t:%Y-%m-%d},{r.t:%H:%M},{r.t:%H}:{r.t.minute + 14},{r.v / 4},kWh,$0.08,"
             ),
@@ -302,7 +309,8 @@ PORTALS = {
         30,
         "kW",
         long(
-            "Identifiant PRM;Type de donnees;Date de debut;Date de fin;Grandeur physique;Unite;Pas en minutes\n"
+            "Identifiant PRM;Type de donnees;Date de debut;Date de fin;Grandeur physique;Unite;Pas en "
+            "minutes\n"
             "00000000000000;Courbe de charge;01/01/2024;31/12/2024;Energie active;W;\nHorodate;Valeur",
             lambda r: f"{r.end.isoformat()};{r.v * 1000}",
         ),

@@ -68,7 +68,7 @@ def test_without_stamps_the_first_row_is_the_first_step(read):
 def test_an_empty_line_in_one_column_is_a_gap_unless_the_count_is_right(read):
     cells = list(map(str, DAY))
     assert read(["load", "", *cells[:5], "", *cells[5:]]).values.tolist() == DAY
-    with pytest.raises(InputError, match="gap.*step 6"):
+    with pytest.raises(InputError, match=r"gap.*step 6"):
         read(["load", *cells[:5], "", *cells[6:], *cells])
 
 
@@ -163,7 +163,7 @@ def test_a_gap_is_never_zero(read, mark):
 
 
 def test_no_fill_makes_up_a_day_outside_the_file(read):
-    with pytest.raises(InputError, match="runs from 2024-06-13 00:00.*2024-06-20"):
+    with pytest.raises(InputError, match=r"runs from 2024-06-13 00:00.*2024-06-20"):
         read(stamped(DAY), "2024-06-20", fill=0)
 
 
@@ -176,7 +176,7 @@ def test_an_undated_scenario_takes_a_file_of_just_its_length(read):
 
 def test_zones(read):
     two_days = DAY + [0] * 24
-    shifted = DAY[2:] + [0, 0]
+    shifted = [*DAY[2:], 0, 0]
     assert read(stamped(two_days), DATE, timezone=BERLIN).values.tolist() == shifted
     assert read(stamped(two_days, "time (UTC+2),kW"), DATE).values.tolist() == shifted
     assert read(["All times in CET", *stamped(two_days)], DATE).values.tolist() == shifted
@@ -197,7 +197,7 @@ def test_the_repeated_hour_may_be_interleaved(read):
     rows = sorted((f"{time:%d/%m/%Y;%H:%M}", count) for count, time in enumerate(times))
     lines = ["Date;Time;kW", *(f"{stamp};{count}" for stamp, count in rows)]
     assert read(lines, "2024-10-27", BERLIN, minutes=15).values.tolist() == list(range(100))
-    with pytest.raises(InputError, match="same time as line.*`timezone`"):
+    with pytest.raises(InputError, match=r"same time as line.*`timezone`"):
         read(lines, "2024-10-27", minutes=15)
 
 
@@ -213,7 +213,7 @@ def test_the_order_of_day_and_month(read):
     assert read(stamped([1] * 24 + DAY, start="2024-03-04", form=form), "2024-03-05").values.tolist() == DAY
     lines = stamped(DAY, start="2024-03-04", form=form)
     assert "assumed, to fit the scenario" in read(lines, "2024-03-04").understood
-    with pytest.raises(InputError, match='date_order = "dmy".*date_order = "mdy"'):
+    with pytest.raises(InputError, match=r'date_order = "dmy".*date_order = "mdy"'):
         read(lines, "2024-03-09")
     with pytest.raises(InputError, match="runs from 2024-04-03"):
         read(lines, "2024-03-04", date_order="dmy")
@@ -258,6 +258,60 @@ def test_totals_repeats_and_bad_stamps(read):
     assert read([*lines[:9], lines[8], "Subtotal,99", *lines[9:], "Sum,500"], DATE).values.tolist() == DAY
     with pytest.raises(InputError, match='line 4: "2024-06-31 02:00"'):
         read([*lines[:3], "2024-06-31 02:00,1", *lines[4:]], DATE)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y%m%d%H",
+        "%Y%m%dT%H%M%S",
+        "%Y-%m-%d %H",
+        "%d-%b-%Y %H:%M",
+        "%d/%m/%y %H:%M:%S.000",
+        "%b %d %Y %I:%M%p",
+        "%a %b %d %H:%M:%S %Y",
+        "%H:%M %d.%m.%Y",
+        "%Y年%m月%d日 %H:%M",
+        "%d. Juni %Y %H:%M Uhr",
+        "%d juin %Y %Hh%M",
+        "%Y-%m-%d %H:%M:%S +02:00",
+        "%Y-%m-%d %H:%M CET",
+        "%d%b%Y:%H:%M:%S",
+        "%d.%m. %H:%M",
+    ],
+)
+def test_spellings_of_a_stamp(read, form):
+    lines = stamped([0] * 5 + DAY, start="2024-06-12 19:00", form=form)
+    assert read(lines, DATE, BERLIN).values.tolist() == DAY
+
+
+@pytest.mark.parametrize(
+    ("header", "time"),
+    [
+        ("Date,Time", lambda n: f"20240613,{(n + 1) // 4 * 100 + (n + 1) % 4 * 15}"),
+        ("Date,Time", lambda n: f"45456,{n / 96:.6f}"),
+        ("YEAR,DOY,HR,MIN", lambda n: f"2024,165,{n // 4},{n % 4 * 15}"),
+        ("minute", lambda n: n * 15),
+        ("Time (s)", lambda n: n * 900),
+        ("hour", lambda n: (n + 1) / 4),
+        ("period", lambda n: n + 1),
+    ],
+)
+def test_quarter_hours_that_are_counted(read, header, time):
+    lines = [f"{header},kW", *(f"{time(n)},{DAY[n // 4]}" for n in range(96))]
+    assert read(lines, DATE).values.tolist() == DAY
+
+
+def test_times_that_cannot_be_read_are_not_ignored(read):
+    with pytest.raises(InputError, match="can't be read as a time"):
+        read(stamped(DAY, "x,kW", form="%Y-%j %H:%M"), DATE)
+    with pytest.raises(InputError, match='"month"'):
+        read(["month,hour,kW", *(f"{month},{hour},{month}" for month in (1, 6) for hour in range(24))], DATE)
+
+
+def test_values_that_look_like_times_are_values(read):
+    large = [value + 45_000 for value in DAY]
+    assert read(hours(1, large, "hour,From grid")).values.tolist() == large
 
 
 def test_excel_dates_and_clock_times(tmp_path):

@@ -11,25 +11,36 @@ GRID = TimeGrid(24, date=dt.date(2024, 6, 13), timezone="America/Los_Angeles")
 # Each log holds one stay from 18:30 until 07:00 the next morning, with 12.5 kWh.
 LOGS = {
     "plain": "arrival,departure,kWh\n2024-06-13 18:30,2024-06-14 07:00,12.5",
-    "chargepoint": "Station Name,Start Date,Start Time Zone,End Date,End Time Zone,Transaction Date (Pacific Time),"
-    "Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),Energy (kWh),GHG Savings (kg),Ended By\n"
-    "A,6/13/2024 21:30,EDT,6/14/2024 14:00,UTC,6/14/2024 7:02,12:30:00,2:00:00,12.5,5.2,Plug Out at Vehicle",
-    "elaad": "TransactionId,UTCTransactionStart,UTCTransactionStop,StartCard,ConnectedTime,ChargeTime,TotalEnergy,MaxPower\n"
-    "3261657,2024-06-14 01:30:00,2024-06-14 14:00:00,ab12,12.5,2,12.5,11",
+    "chargepoint": (
+        "Station Name,Start Date,Start Time Zone,End Date,End Time Zone,Transaction Date (Pacific Time),"
+        "Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),Energy (kWh),GHG Savings (kg),Ended By\n"
+        "A,6/13/2024 21:30,EDT,6/14/2024 14:00,UTC,6/14/2024 7:02,12:30:00,2:00:00,12.5,5.2,Plug Out at Vehicle"
+    ),
+    "elaad": (
+        "TransactionId,UTCTransactionStart,UTCTransactionStop,StartCard,ConnectedTime,ChargeTime,"
+        "TotalEnergy,MaxPower\n"
+        "3261657,2024-06-14 01:30:00,2024-06-14 14:00:00,ab12,12.5,2,12.5,11"
+    ),
     "dundee": "_id,CP ID,Connector,Start Date,Start Time,End Date,End Time,Total kWh,Site\n"
     "1,50230,2,2024-06-13T00:00:00,18:30,2024-06-14T00:00:00,07:00,12.5,Depot",
     "offsets_beat_labels": "Start_Date___Time,Start_Time_Zone,End_Date___Time,Energy__kWh_\n"
     "2024/06/14 01:30:00+00,PDT,2024/06/14 14:00:00+00,12.5",
-    "hours_beside_stamps": "session_ID;Start_plugin;Start_plugin_hour;End_plugout;End_plugout_hour;El_kWh;Duration_hours\n"
-    "1;13.06.2024 18:30;18;14.06.2024 07:00;7;12,5;12,5",
-    "duration_as_clock": "Start,Charging Time,Total Duration,Energy (Wh)\n2024-06-13 18:30,2:00:00,12:30:00,12500",
+    "hours_beside_stamps": (
+        "session_ID;Start_plugin;Start_plugin_hour;End_plugout;End_plugout_hour;El_kWh;Duration_hours\n"
+        "1;13.06.2024 18:30;18;14.06.2024 07:00;7;12,5;12,5"
+    ),
+    "duration_as_clock": (
+        "Start,Charging Time,Total Duration,Energy (Wh)\n2024-06-13 18:30,2:00:00,12:30:00,12500"
+    ),
     "duration_in_minutes": "Date,Start time,Duration (min),Consumption\n13/06/2024,6:30 PM,750,12.5 kWh",
     "duration_in_words": "Plugged in,Duration,kWh\n13 Jun 2024 18:30,12h 30m,12.5",
     "one_date": "Date,From,To,Energy\n2024-06-13,18:30,07:00,12.5",
     "no_date": "vehicle,arrival,departure,energy_kwh\nVan,18:30,07:00,12.5",
     "charging_ends_first": "Plug in,Charge end,Plug out,Requested kWh,Delivered kWh\n"
     "2024-06-13 18:30,2024-06-13 20:00,2024-06-14 07:00,40,12.5",
-    "meter_readings": "startTimestamp,stopTimestamp,meterStart (Wh),meterStop (Wh)\n1718328600,1718373600,1000,13500",
+    "meter_readings": (
+        "startTimestamp,stopTimestamp,meterStart (Wh),meterStop (Wh)\n1718328600,1718373600,1000,13500"
+    ),
     "json": json.dumps(
         {
             "_meta": {"site": "x"},

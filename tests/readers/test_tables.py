@@ -64,7 +64,7 @@ def test_what_is_not_text_is_refused_by_cause(save, tmp_path):
         UNITS.replace("1250.5", '"1,250.5"'),
         UNITS.replace("1250.5", "1\u202f250.5"),
         UNITS.replace(",", " , "),
-        UNITS.replace("\n", ",,\n\n"),
+        UNITS.replace("\n", ",,\n\n").replace("\n\nG3", "\nG3"),
         "sep=;\n" + UNITS.replace(",", ";"),
         "Our units, as of 2024\nSite,7\n\n" + UNITS + "Total,1250.75,\n\nSource: made up\n",
         UNITS.replace("Köln", ",MW,\nKöln"),

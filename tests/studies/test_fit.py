@@ -44,7 +44,8 @@ EPW_HEAD = (
 NASA_HEAD = (
     "-BEGIN HEADER-\nDates (month/day/year): 01/24/2023 through 02/08/2023 in LST\n"
     "Location: Latitude  36.1   Longitude -79.95\nWS10M      Wind Speed at 10 Meters (m/s)\n"
-    "ALLSKY_SFC_SW_DWN     All Sky Irradiance (MJ/m^2)\n-END HEADER-\nYEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,WS10M,WS50M,T2M"
+    "ALLSKY_SFC_SW_DWN     All Sky Irradiance (MJ/m^2)\n-END HEADER-\nYEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,WS10M,"
+    "WS50M,T2M"
 )
 FORMATS = {
     "plain": rows("time,irradiance,wind speed,temperature", lambda t, s, w: f"{t},{s},{w},20"),
@@ -52,7 +53,8 @@ FORMATS = {
     "nasa_power": rows(NASA_HEAD, lambda t, s, w: f"{t:%Y,%m,%d,%H},{s * 0.0036},{w},9,20"),
     "tmy3": rows(
         '723170,"TOWN",NC,-5.0,36.100,-79.950,273\n'
-        "Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2),GHI source,Dry-bulb (C),Dew-point (C),Wspd (m/s)",
+        "Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2),GHI source,Dry-bulb (C),Dew-point (C),Wspd "
+        "(m/s)",
         lambda t, s, w: f"{t:%m/%d}/{2000 - 4 * t.month},{t.hour + 1:02d}:00,1300,{s},1,20,3,{w}",
     ),
     "nsrdb": rows(
@@ -61,7 +63,8 @@ FORMATS = {
         lambda t, s, w: f"{t + 5 * HOUR:%Y,%m,%d,%H},30,999,{s},180,{w},20",
     ),
     "pvgis_hourly": rows(
-        "Latitude (decimal degrees):\t36.1\nRadiation database:\tERA5\n\n\ntime,Gb(i),Gd(i),Gr(i),H_sun,T2m,WS10m,Int",
+        "Latitude (decimal degrees):\t36.1\nRadiation database:\tERA5\n\n\ntime,Gb(i),Gd(i),Gr(i),H_sun,T2m,"
+        "WS10m,Int",
         lambda t, s, w: f"{t + 5 * HOUR:%Y%m%d:%H}10,{s / 2},{s / 2},0,10,20,{w},0.0",
     )
     + "\n\nGb(i): Beam (W/m2)\nPVGIS",
@@ -111,8 +114,10 @@ def test_the_files_own_zone_is_known(save, name):
 
 def test_open_meteo_ends_its_radiation_and_has_wind_near_the_hub(save):
     head = (
-        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n36.1,-79.9,273.0,-18000,America/New_York,EST\n\n"
-        "time,shortwave_radiation (W/m²),direct_radiation (W/m²),wind_speed_10m (km/h),wind_speed_100m (km/h),wind_gusts_10m (km/h)"
+        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n36.1,-79.9,273.0,"
+        "-18000,America/New_York,EST\n\n"
+        "time,shortwave_radiation (W/m²),direct_radiation (W/m²),wind_speed_10m (km/h),wind_speed_100m "
+        "(km/h),wind_gusts_10m (km/h)"
     )
     daily = "\n\ntime,shortwave_radiation_sum (MJ/m²)\n2023-01-24,9.5\n2023-01-25,8.5"
     path = save(rows(head, lambda t, s, w: f"{t:%Y-%m-%dT%H:%M},{s},1,3.6,{w * 3.6},50") + daily)
