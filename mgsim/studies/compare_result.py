@@ -15,7 +15,7 @@ STATISTICS = ("best", "q1", "median", "q3", "worst", "mean", "std")
 
 @dataclass(frozen=True)
 class Trial:
-    """One audited run. `convergence` is the best objective at each checkpoint, NaN while none is feasible."""
+    """One audited run. `convergence` is the best objective so far, NaN while none is feasible."""
 
     objective: float
     feasible: bool
@@ -26,12 +26,15 @@ class Trial:
 def assemble(
     trials: Mapping[str, Sequence[Trial]],
     seeds: Sequence[int],
-    checkpoints: Ints,
+    curve_at: Ints,
     default: Trial,
     lower_bound: float,
     units: str,
 ) -> xr.Dataset:
-    """`trials` holds each solver's runs, one for each seed. `units` is that of the objective."""
+    """`trials` holds each solver's runs, one for each seed. `units` is that of the objective.
+
+    `curve_at` holds the evaluations at which convergence was recorded.
+    """
 
     def table(field: str) -> Any:
         return np.array([[getattr(trial, field) for trial in runs] for runs in trials.values()])
@@ -71,7 +74,7 @@ def assemble(
         "rival": ("rival", list(trials), "1", "Algorithm that it is tested against"),
         "trial": ("trial", np.arange(len(seeds)), "1", "Trial"),
         "seed": ("trial", list(seeds), "1", "Seed that every algorithm has in this trial"),
-        "evaluations": ("evaluations", checkpoints, "1", "Evaluations in each step"),
+        "evaluations": ("evaluations", curve_at, "1", "Evaluations in each step"),
         "statistic": ("statistic", list(STATISTICS), "1", "Statistic"),
     }
     return xr.Dataset(
