@@ -72,6 +72,18 @@ def load(path: str | os.PathLike[str]) -> Result:
     return tree if kind_of(tree) == "run" or tree.children else tree.to_dataset()
 
 
+def loaded(result: Result | str | os.PathLike[str], kind: str | None = None) -> Result:
+    """The result itself, or the one saved there. It must be of the `kind`, if one is given."""
+    found = load(result) if isinstance(result, str | os.PathLike) else result
+    if kind_of(found) != (kind or kind_of(found)):
+        raise InputError(f"This takes the result of `{kind}`, and was given that of `{kind_of(found)}`.")
+    return found
+
+
+def loaded_run(result: Result | str | os.PathLike[str]) -> xr.DataTree:
+    return as_tree(loaded(result, "run"))
+
+
 def saved_kinds(folder: Path) -> list[str]:
     return [kind for kind, name in FILES.items() if (folder / name).is_file()]
 

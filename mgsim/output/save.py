@@ -5,15 +5,16 @@ from functools import partial
 from pathlib import Path
 
 from mgsim.errors import InputError
-from mgsim.output import tables
+from mgsim.output import export, tables
 from mgsim.output.atomic import Writer, write_files
 from mgsim.output.netcdf import FILES, Result, as_tree, kind_of, root_of, saved_kinds, write_netcdf
+from mgsim.output.report import build
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Write the files of a run or a study into the folder, all or none, and return their paths.
 
-    Those of another kind of run or study move into the subfolder `earlier`, so that none is taken for its.
+    What an earlier result left there, and this one doesn't replace, moves into the subfolder `earlier`.
     """
     kind, place = kind_of(result), Path(folder)
     if kind not in FILES:
@@ -22,10 +23,11 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     netcdf, csv = _names(kind)
     writers: dict[str, Writer] = {
         netcdf: partial(write_netcdf, result),
-        csv: partial(tables.write_csv, table),
+        csv: partial(Path.write_bytes, data=tables.csv_bytes(table)),
+        build.FILE: partial(build.write_report, result),
     }
-    others = [name for other in saved_kinds(place) if other != kind for name in _names(other)]
-    write_files(place, writers, [name for name in others if (place / name).is_file()])
+    earlier = {name for other in saved_kinds(place) for name in (*_names(other), *export.FILES.values())}
+    write_files(place, writers, [name for name in earlier - set(writers) if (place / name).is_file()])
     return [place / name for name in writers]
 
 

@@ -1,12 +1,26 @@
 """A run in a few lines of plain words, for the terminal and the report."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mgsim.arrays import Floats
+
+KIND_NAMES = {
+    "generator": "Generators",
+    "existing": "Existing generation",
+    "wind": "Wind",
+    "pv": "PV",
+    "battery": "Batteries",
+    "ev_fleet": "Vehicles",
+    "grid": "Grid",
+}
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SHOWN_OF_A_KIND = 3
 _SUPPLIERS = {
     "generator": "generators",
@@ -47,6 +61,22 @@ def number(value: float, digits: int = 4) -> str:
         return "0"
     text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def column(values: Floats, digits: int = 4) -> list[str]:
+    """Numbers with the same decimals, enough to give the largest this many digits. NaN is a dash."""
+    largest = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest > 1e-7 else 0
+    return ["–" if math.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, since they break XML or turn text around."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def money(value: float, currency: str) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from mgsim.arrays import Floats
+from mgsim.output.stays import stays
 from mgsim.output.summary import Units
-from mgsim.output.timeline import iso_starts, time_grid
+from mgsim.output.timeline import iso_stamps, time_grid
 from mgsim.timegrid import TimeGrid
 
 MEGA = Units("M", 1.0)
@@ -37,9 +37,13 @@ class Rows:
         return cls(steps, hours if hourly else steps)
 
     def frame(self, columns: dict[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame(self.times("time", self.time.edges_h[:-1]) | columns)
+
+    def times(self, name: str, elapsed_h: Floats) -> dict[str, Any]:
+        """A column of local times or, without a date, of hours."""
         if self.time.date is None:
-            return pd.DataFrame({"time_h": self.time.edges_h[:-1].round(_DECIMALS)} | columns)
-        return pd.DataFrame({"time": iso_starts(self.time)} | columns)
+            return {f"{name}_h": elapsed_h.round(_DECIMALS)}
+        return {name: iso_stamps(self.time, elapsed_h)}
 
     def total(self, values: Floats) -> Floats:
         """Amounts, each spread evenly over its step."""
@@ -104,6 +108,46 @@ def schedule_table(result: xr.DataTree, units: Units = MEGA, hourly: bool = Fals
     return rows.frame(columns)
 
 
+def storage_table(result: xr.DataTree, units: Units, hourly: bool) -> pd.DataFrame:
+    """Each battery's and fleet's power, its energy at the row's end, and the most that it could hold then."""
+    rows, columns = Rows.of(result, hourly), {}
+    power = scaled(rows.mean(result["p_mw"].to_numpy()), units)
+    energy, most = (scaled(rows.at_end(result[n].to_numpy()), units) for n in ("energy_mwh", "capacity_mwh"))
+    for asset in np.flatnonzero(np.isin(result["kind"], ("battery", "ev_fleet"))):
+        name, watts = result["asset"].to_numpy()[asset], f"{units.prefix}W"
+        columns[f"{name} [{watts}]"], columns[f"{name} [{watts}h]"] = power[:, asset], energy[:, asset]
+        columns[f"{name} [{watts}h at most]"] = most[:, asset]
+    return rows.frame(columns) if columns else pd.DataFrame()
+
+
+def vehicle_table(result: xr.DataTree, units: Units, hourly: bool) -> pd.DataFrame:
+    """A row for each period of each stay, with the figures of one vehicle."""
+    rows, found = Rows.of(result), [stay.hourly() if hourly else stay for stay in stays(result)]
+    if not found:
+        return pd.DataFrame()
+    periods, watts = [len(stay.p_mw) for stay in found], f"{units.prefix.lower()}w"
+    columns: dict[str, Any] = {
+        "fleet": np.repeat([stay.fleet for stay in found], periods),
+        "stay": np.repeat([stay.label for stay in found], periods),
+        "vehicles": np.repeat([stay.vehicles for stay in found], periods).round(_DECIMALS),
+        **rows.times("start", np.concatenate([stay.edges_h[:-1] for stay in found])),
+        **rows.times("end", np.concatenate([stay.edges_h[1:] for stay in found])),
+        f"p_{watts}": scaled(np.concatenate([stay.p_mw for stay in found]), units),
+        f"energy_{watts}h": scaled(np.concatenate([stay.energy_mwh for stay in found]), units),
+    }
+    return pd.DataFrame(columns)
+
+
+def voltage_table(result: xr.DataTree, hourly: bool) -> pd.DataFrame:
+    """An hour of several steps has the voltage that is furthest from 1, which a mean would hide."""
+    if "vm_pu" not in result:
+        return pd.DataFrame()
+    rows = Rows.of(result, hourly)
+    low, high = (rows.extreme(result["vm_pu"].to_numpy(), pick) for pick in (np.minimum, np.maximum))
+    vm_pu = np.where(1 - low > high - 1, low, high).round(6)
+    return rows.frame({f"bus {bus} [pu]": values for bus, values in zip(result["bus"].to_numpy(), vm_pu.T)})
+
+
 def study_table(study: xr.Dataset) -> pd.DataFrame:
     """A row for each point, or each solver and trial, with all that has one value there."""
     dims = study["feasible" if "feasible" in study else "total_cost"].dims
@@ -115,11 +159,11 @@ def study_table(study: xr.Dataset) -> pd.DataFrame:
     return frame[labels + [name for name in frame if name not in labels]].reset_index()
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    inert = table.assign(**{name: table[name].map(_inert) for name in table.select_dtypes(object)})
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    inert = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
     text = inert.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
     # Excel takes a file for UTF-8 only if it has the byte-order mark.
-    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+    return bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
 def _inert(cell: object) -> object:

@@ -1,8 +1,11 @@
 """A result's steps on the local clock."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mgsim.arrays import Floats
+from mgsim.output.summary import counted
 from mgsim.timegrid import TimeGrid
 
 
@@ -18,6 +21,16 @@ def local_starts(time: TimeGrid) -> pd.DatetimeIndex:
     return time.edges_utc[:-1].tz_convert(time.timezone)
 
 
-def iso_starts(time: TimeGrid) -> list[str]:
-    """The same as text with the offset, such as 2025-10-26T02:00:00+01:00."""
-    return [stamp.isoformat() for stamp in local_starts(time)]
+def iso_stamps(time: TimeGrid, elapsed_h: Floats) -> list[str]:
+    """Hours from the start of a dated grid as local times with their offsets: 2025-10-26T02:00:00+01:00."""
+    stamps = time.edges_utc[0] + pd.to_timedelta(np.round(elapsed_h * 3600), unit="s")
+    return [stamp.isoformat() for stamp in stamps.tz_convert(time.timezone)]
+
+
+def horizon_text(result: xr.DataTree) -> str:
+    time = time_grid(result)
+    steps = f"{counted(time.steps, 'step')} of {time.step_minutes:g} min"
+    if time.date is None:
+        return steps
+    start = f"{time.date:%A} {time.date.day} {time.date:%B %Y}, {time.timezone}"
+    return f"{'From ' * (time.horizon_h > 25)}{start} · {steps}"

@@ -1,0 +1,91 @@
+"""A comparison of algorithms."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from mgsim.arrays import Floats
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, named, numbered, text
+from mgsim.output.charts.style import INK, MUTED, series_style
+from mgsim.output.summary import number
+
+_LEAST_PERCENT = 1e-4
+
+
+def convergence(study: xr.Dataset, canvas: Canvas) -> None:
+    curves, label = _distance(study, study["convergence"].to_numpy())
+    axes, evaluations = canvas.axes(label), study["evaluations"].to_numpy()
+    for position in _by_rank(study):
+        # Until a trial is feasible, it counts as the worst.
+        own = np.nan_to_num(curves[position], nan=np.inf)
+        median, style = np.quantile(own, 0.5, axis=0, method="lower"), series_style(position)
+        axes.plot(evaluations, median, marker="o" * (len(evaluations) == 1), **style)
+        canvas.key(str(study["solver"].to_numpy()[position]), style["color"], style["linestyle"])
+    _scale(study, axes.yaxis)
+    numbered(axes.xaxis, 8 if canvas.wide else 4, whole=True)
+    axes.set_xlim(left=0)
+    axes.set_xlabel("Evaluations in each step")
+    canvas.title, canvas.caption = (
+        "Convergence",
+        "The best objective so far, in the median trial. Lower is better.",
+    )
+
+
+def trials(study: xr.Dataset, canvas: Canvas) -> None:
+    ends, label = _distance(study, study["objective"].where(study["feasible"]).to_numpy())
+    order = _by_rank(study)
+    axes = canvas.panels([""], [1.2 + 0.3 * len(order)])[0]
+    for row, position in enumerate(order):
+        own, colour = ends[position][np.isfinite(ends[position])], series_style(position)["color"]
+        if len(own):
+            least, q1, median, q3, most = np.quantile(own, [0, 0.25, 0.5, 0.75, 1])
+            axes.plot([least, most], [row, row], "|-", color=colour, linewidth=1.2)
+            axes.fill_between([q1, q3], row - 0.3, row + 0.3, color=colour, zorder=3)
+            axes.plot(median, row, "o", color="white", markeredgecolor=INK, markersize=5, zorder=4)
+    if study["default_feasible"]:
+        axes.axvline(
+            float(_distance(study, study["default_objective"].to_numpy())[0]), color=MUTED, linestyle="--"
+        )
+        canvas.key("mgsim's default method", MUTED, "--")
+    numbered(axes.xaxis, 7 if canvas.wide else 3)
+    _scale(study, axes.xaxis)
+    named(axes.yaxis, study["solver"].to_numpy()[order].tolist(), len(order))
+    axes.set_ylim(len(order) - 0.4, -0.6)
+    axes.grid(False)
+    axes.grid(axis="x")
+    axes.set_xlabel(text(label))
+    canvas.title = "Where the trials end"
+    canvas.caption = (
+        "The box holds the middle half of the feasible trials, the dot is the median, and the line is all."
+    )
+
+
+def _by_rank(study: xr.Dataset) -> Any:
+    return np.argsort(study["mean_rank"].to_numpy(), kind="stable")
+
+
+def _bounded(study: xr.Dataset) -> bool:
+    return math.isfinite(study["lower_bound"]) and abs(float(study["lower_bound"])) > 1e-6
+
+
+def _distance(study: xr.Dataset, objective: Floats) -> tuple[Floats, str]:
+    """From the bound if there is one, since algorithms differ by a small share of the objective."""
+    if not study["feasible"].any():
+        raise NothingToDrawError("No trial is feasible.")
+    if not _bounded(study):
+        return objective, f"Objective, {study['objective'].attrs['units']}"
+    bound = float(study["lower_bound"])
+    return np.maximum(100 * (objective - bound) / abs(bound), _LEAST_PERCENT), "Above the lower bound, %"
+
+
+def _scale(study: xr.Dataset, axis: Axis) -> None:
+    low, high = axis.get_data_interval()
+    if _bounded(study) and high > 10 * low:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,), numticks=7))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))

@@ -1,0 +1,171 @@
+"""What a chart is drawn on. Its legend and colour scale are kept as data, so that a page can set them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.output.charts.style import RED, STYLE
+from mgsim.output.summary import number, printable
+
+Mark = Literal["area", "band", "-", "--", ":", "-.", "o", "x", "*"]
+
+WIDE_IN = 9.0
+_LONGEST_NAME = 18
+
+
+class NothingToDrawError(InputError):
+    """The result has nothing of what the chart shows."""
+
+
+@dataclass(frozen=True)
+class Key:
+    label: str
+    colour: str
+    mark: Mark = "area"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Colours evenly spread from `low` to `high`. With `alarm`, what lies outside is red."""
+
+    label: str
+    low: float
+    high: float
+    colours: Sequence[str]
+    alarm: bool = False
+
+    @property
+    def mappable(self) -> ScalarMappable:
+        colours = LinearSegmentedColormap.from_list("", list(self.colours), 255)
+        return ScalarMappable(
+            Normalize(self.low, self.high),
+            colours.with_extremes(under=RED, over=RED) if self.alarm else colours,
+        )
+
+
+@dataclass
+class Canvas:
+    width_in: float
+    title: str = ""
+    caption: str = ""
+    keys: list[Key] = field(default_factory=list)
+    scale: Scale | None = None
+    figure: Figure = field(default_factory=Figure)
+
+    @property
+    def wide(self) -> bool:
+        return self.width_in > 7
+
+    def panels(self, y_labels: Sequence[str], heights_in: Sequence[float]) -> list[Axes]:
+        """Axes one above the other, on the same x."""
+        self.figure.set_size_inches(self.width_in, sum(heights_in))
+        grid = self.figure.subplots(len(y_labels), sharex=True, squeeze=False, height_ratios=heights_in)
+        for axes, label, height_in in zip(grid[:, 0], y_labels, heights_in):
+            # Level above the axis, a label takes none of a phone's width.
+            axes.set_ylabel(text(label), rotation=0, ha="left", va="bottom")
+            axes.yaxis.set_label_coords(0, 1.03)
+            axes.grid(axis="y")
+            numbered(axes.yaxis, round(2 * height_in + 0.4))
+        return list(grid[:, 0])
+
+    def axes(self, y_label: str, height_in: float = 2.9) -> Axes:
+        return self.panels([y_label], [height_in * (1.2 if self.wide else 1)])[0]
+
+    def key(self, label: str, colour: str, mark: Mark = "area") -> None:
+        self.keys.append(Key(label, colour, mark))
+
+    def heat(
+        self, axes: Axes, values: Floats, x_edges: tuple[float, float], names: Sequence[str], scale: Scale
+    ) -> None:
+        """`values` (x, row) as cells, with the first row on top."""
+        self.scale, colours, rows = scale, scale.mappable, values.shape[1]
+        extent = (*x_edges, rows - 0.5, -0.5)
+        axes.imshow(values.T, colours.cmap, colours.norm, aspect="auto", interpolation="none", extent=extent)
+        axes.grid(False)
+        named(axes.yaxis, names, 12)
+
+
+Chart = Callable[[Any, Canvas], None]
+
+
+def figure_of(chart: Chart, result: Any) -> Figure:
+    """The chart as a figure that stands alone."""
+    with rc_context(STYLE):
+        canvas = Canvas(WIDE_IN)
+        chart(result, canvas)
+        figure = canvas.figure
+        figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
+        figure.suptitle(text(canvas.title), x=0.012, ha="left", fontweight="bold")
+        rows = math.ceil(len(canvas.keys) / 5)
+        figure.set_figheight(figure.get_figheight() + 0.6 + 0.25 * rows)
+        if scale := canvas.scale:
+            figure.colorbar(scale.mappable, ax=figure.axes, label=text(scale.label), pad=0.02)
+        if canvas.keys:
+            handles = list(map(_handle, canvas.keys))
+            legend = figure.legend(handles, ["."] * len(handles), loc="outside lower center", ncols=5)
+            # Set afterwards, as Matplotlib drops a label that starts with an underscore.
+            for label, key in zip(legend.get_texts(), canvas.keys):
+                label.set_text(text(short(key.label, 30)))
+    return figure
+
+
+def text(words: str) -> str:
+    """Words that Matplotlib draws as they are, and not as mathematics."""
+    return printable(words).replace("$", r"\$")
+
+
+def short(name: str, most: int = _LONGEST_NAME) -> str:
+    """Both ends are kept, as that is where names differ."""
+    return name if len(name) <= most else f"{name[: most - 7]}…{name[-6:]}"
+
+
+def numbered(axis: Axis, bins: int = 5, whole: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], integer=whole))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 9).replace("-", "−")))
+
+
+def named(axis: Axis, names: Sequence[str], most: int) -> None:
+    """Ticks at 0, 1, 2 and so on, thinned to `most`."""
+    every = math.ceil(len(names) / most)
+    axis.set_ticks(range(0, len(names), every), [text(short(name)) for name in names[::every]])
+
+
+def named_across(canvas: Canvas, axes: Axes, names: Sequence[str], label: str) -> None:
+    """The same along x, with as many as there is room for."""
+    longest = max(len(short(name)) for name in names)
+    named(axes.xaxis, names, max(1, int((canvas.width_in - 0.7) / (0.085 * longest + 0.12))))
+    axes.set_xlim(-0.6, len(names) - 0.4)
+    axes.set_xlabel(text(label))
+
+
+def bars(
+    axes: Axes, low: Floats | float, high: Floats, colour: str, across: bool = False, **style: Any
+) -> None:
+    """Bars at 0, 1, 2 and so on, as one artist however many they are. NaN leaves one out."""
+    edges = (np.arange(len(high))[:, None] + [-0.4, 0.4, 0.4]).ravel()
+    base, top = (np.repeat(np.broadcast_to(end, len(high)), 3).astype(float) for end in (low, high))
+    top[2::3] = np.nan
+    fill = axes.fill_betweenx if across else axes.fill_between
+    fill(edges, base, top, color=colour, linewidth=0, **style)
+
+
+def _handle(key: Key) -> Patch | Line2D:
+    if key.mark in ("area", "band"):
+        return Patch(color=key.colour, linewidth=0, alpha=0.3 if key.mark == "band" else 1)
+    if key.mark in ("o", "x", "*"):
+        return Line2D([], [], color=key.colour, linestyle="none", marker=key.mark)
+    return Line2D([], [], color=key.colour, linestyle=key.mark)

@@ -1,0 +1,81 @@
+"""What the schedule costs, how that spreads over drawn days, and what one more MWh would cost."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, numbered, text
+from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, RED
+from mgsim.output.charts.supply import from_zero, labelled_bars, tariff
+from mgsim.output.charts.time_axis import TimeAxis
+from mgsim.output.summary import money, number
+
+_PAID_TO = {
+    "fuel": "generator",
+    "starts": "generator",
+    "wind and PV": "wind",
+    "curtailment": "wind",
+    "shortfall": "wind",
+    "wear": "battery",
+}
+
+
+def costs(result: xr.DataTree, canvas: Canvas) -> None:
+    parts, currency = result["cost_by_part"].to_series(), result.attrs["currency"]
+    parts = parts[parts.abs() > max(1e-6 * parts.abs().sum(), 1e-7)].sort_values(ascending=False)
+    if parts.empty:
+        raise NothingToDrawError("The schedule costs nothing.")
+    rows = [
+        (part[0].upper() + part[1:], cost, KIND_COLOURS[_PAID_TO.get(part, "grid")])
+        for part, cost in parts.items()
+    ]
+    labelled_bars(canvas, rows, f"Cost, {currency}")
+    canvas.title = "Cost"
+    canvas.caption = f"What the {money(float(result['total_cost']), currency)} pays for."
+    canvas.caption += " Income is below zero." * bool((parts < 0).any())
+
+
+def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
+    if "samples" not in result.children:
+        raise NothingToDrawError("The result has no drawn days. Ask for them with `samples`.")
+    cost, passed = (result["samples"][name].to_numpy() for name in ("total_cost", "feasible"))
+    ahead, currency = float(result["total_cost"]), result.attrs["currency"]
+    middle, half = (cost.max() + cost.min()) / 2, max(np.ptp(cost) / 2, 1e-3 * np.abs(cost).max(), 1e-6)
+    edges = middle + 1.0001 * half * np.linspace(-1, 1, 2 * min(3 + math.isqrt(len(cost)) // 2, 20))
+    axes, below = canvas.axes("Days"), np.zeros(len(edges) - 1)
+    for label, colour, days in (("Passed the audit", BLUE, passed), ("Failed it", RED, ~passed)):
+        if days.any():
+            top = below + np.histogram(cost[days], edges)[0]
+            axes.stairs(top, edges, baseline=below, fill=True, color=colour, linewidth=0)
+            canvas.key(label, colour)
+            below = top
+    axes.vlines(edges[1:-1], 0, np.maximum(below[1:], below[:-1]), "white", linewidth=1)
+    axes.axvline(ahead, color=INK, linestyle="--")
+    canvas.key("Day-ahead schedule", INK, "--")
+    axes.set_ylim(0, 1.05 * below.max())
+    numbered(axes.yaxis, whole=True)
+    numbered(axes.xaxis, 7 if canvas.wide else 4)
+    axes.set_xlabel(text(f"Cost of the day, {currency}"))
+    canvas.title = "Drawn days"
+    canvas.caption = (
+        f"With weather, load and vehicles drawn by chance, a day costs from {number(cost.min())} "
+        f"to {number(cost.max())} {currency}."
+    )
+
+
+def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
+    if "marginal_price_per_mwh" not in result or result["marginal_price_per_mwh"].isnull().all():
+        raise NothingToDrawError("The result has no marginal prices.")
+    time, price = TimeAxis(result), result["marginal_price_per_mwh"].to_numpy()
+    axes = canvas.axes(f"Price, {result.attrs['currency']}/MWh")
+    time.line(axes, price, BLUE, linewidth=2)
+    canvas.key("Marginal price", BLUE, "-")
+    if "import_price_per_mwh" in result:
+        tariff(result, canvas, axes, time)
+    from_zero(axes)
+    time.label(canvas, axes)
+    canvas.title = "Marginal price"
+    weighted = not math.isclose(result["objective"], result["total_cost"])
+    canvas.caption = f"What one more MWh of load would add{', with emission priced in' * weighted}."
+    canvas.caption += " There is none where load is shed." * bool(result["unserved_mw"].any()) + time.note()

@@ -1,0 +1,149 @@
+"""Sweeps, hosting searches and Pareto fronts."""
+
+import json
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mgsim.arrays import Floats
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, named_across, numbered, short, text
+from mgsim.output.charts.style import BLUE, INK, MUTED, ORANGE, RED, series_style
+from mgsim.output.summary import Units, number
+
+# The figures of a point that a report draws, with their titles.
+FIGURES = {
+    "total_cost": "Cost",
+    "total_emission": "Emission",
+    "feasible_share": "Drawn days that pass",
+    "peak_import_mw": "Peak import",
+    "lowest_voltage_pu": "Lowest voltage",
+    "unserved_mwh": "Load not served",
+    "ev_shortfall_mwh": "Vehicles' shortfall",
+    "curtailed_share": "Wind and PV curtailed",
+    "renewable_share": "Share of wind and PV",
+    "loss_mwh": "Losses",
+}
+
+_MOST_LINES = 6
+_MOST_MARKED = 40
+_CROSS: dict[str, Any] = {"linestyle": "none", "marker": "x", "color": RED, "markeredgewidth": 2}
+
+
+def sweep(study: xr.Dataset, canvas: Canvas, figure: str = "total_cost") -> None:
+    """The key with the most numbers runs along x, and the others make the lines or the rows."""
+    keys = json.loads(study.attrs["point_dims"])
+    along = max(keys, key=lambda key: (study.sizes[key] > 1, _numeric(study[key]), study.sizes[key]))
+    if _numeric(study[along]):
+        study = study.sortby(along)
+    others = [key for key in keys if key != along]
+    values, label = _figure(study.transpose(along, *others, ...), figure, canvas)
+    values = values.reshape(len(values), -1)
+    failing = ~study["feasible"].transpose(along, *others).to_numpy().astype(bool).reshape(values.shape)
+    names = [", ".join(labels) for labels in product(*(_labels(study[key]) for key in others))]
+    mapped = len(names) > _MOST_LINES
+    x = study[along].to_numpy() if _numeric(study[along]) and not mapped else np.arange(len(values))
+    if mapped:
+        axes = canvas.axes(short(", ".join(others), 48))
+        low, high = np.nanmin(values), np.nanmax(values)
+        scale = Scale(label, low, max(high, low + 1e-6), ("#f1f6d9", "#9ccfc4", "#3a7ca5", "#1f2a63"))
+        canvas.heat(axes, values, (-0.5, len(x) - 0.5), names, scale)
+        size = float(np.clip(min(130 / len(names), 200 / len(x)), 2, 9))
+        axes.plot(*np.nonzero(failing), "o", color="white", markersize=1.3 * size)
+        axes.plot(*np.nonzero(failing), markersize=0.7 * size, **_CROSS)
+    else:
+        axes = canvas.axes(label)
+        for position, (name, line, failed) in enumerate(zip(names, values.T, failing.T)):
+            style = series_style(position)
+            if _numeric(study[along]) or len(x) > _MOST_LINES:
+                axes.plot(x, line, **style)
+            if len(x) <= _MOST_MARKED:
+                axes.plot(x[~failed], line[~failed], "o", color=style["color"], markersize=5)
+            if others:
+                canvas.key(name, style["color"], "o")
+        # A point without a schedule has no value, and is marked at the foot.
+        marked = np.where(np.isnan(values), np.nanmin(values), values)
+        axes.plot(x[np.nonzero(failing)[0]], marked[failing], markersize=7, **_CROSS)
+        canvas.caption = f"By {' and '.join(others)}." if others else ""
+    if _numeric(study[along]) and not mapped:
+        numbered(axes.xaxis, 8 if canvas.wide else 5, whole=bool((x % 1 == 0).all()))
+        axes.set_xlabel(text(short(along, 48)))
+    else:
+        named_across(canvas, axes, _labels(study[along]), short(along, 48))
+    if failing.any():
+        canvas.key("Not feasible", RED, "x")
+
+
+def hosting(study: xr.Dataset, canvas: Canvas, figure: str = "total_cost") -> None:
+    values, label = _figure(study, figure, canvas)
+    x, accepted, limit = study["value"].to_numpy(), study["accepted"].to_numpy(), float(study["limit"])
+    # The search can overshoot far, and the approach to the limit is what matters.
+    near = x <= max(2.5 * limit, x[x > limit].min(initial=np.inf)) if limit > 0 else np.full(len(x), True)
+    axes = canvas.axes(label)
+    axes.plot(x[near], values[near], color=MUTED, linewidth=1)
+    if accepted.any():
+        axes.plot(x[near & accepted], values[near & accepted], "o", color=BLUE, markersize=5)
+        canvas.key("Accepted", BLUE, "o")
+    if not accepted.all():
+        axes.plot(x[near & ~accepted], values[near & ~accepted], markersize=7, **_CROSS)
+        canvas.key("Refused", RED, "x")
+    if math.isfinite(limit):
+        axes.axvline(limit, color=INK, linestyle="--", linewidth=1.2)
+        canvas.key(f"Limit, {number(limit, 6)}", INK, "--")
+    numbered(axes.xaxis, 8 if canvas.wide else 4, whole=bool((x % 1 == 0).all()))
+    axes.set_xlabel(text(short(study.attrs["key"], 48)))
+
+
+def pareto(study: xr.Dataset, canvas: Canvas) -> None:
+    cost, emission, feasible = (
+        study[name].to_numpy() for name in ("total_cost", "total_emission", "feasible")
+    )
+    axes = canvas.axes(f"Cost, {study.attrs['currency']}")
+    if "default_cost" in study:
+        axes.plot(
+            study["default_emission"], study["default_cost"], color=MUTED, linestyle="--", linewidth=1.2
+        )
+        canvas.key("The default method's front", MUTED, "--")
+    axes.plot(emission[feasible], cost[feasible], "o-", color=BLUE, markersize=5 if len(cost) < 40 else 3)
+    canvas.key("Audited schedule", BLUE, "o")
+    if not feasible.all():
+        axes.plot(emission[~feasible], cost[~feasible], markersize=7, **_CROSS)
+        canvas.key("Not feasible", RED, "x")
+    elif len(cost) > 1:
+        best = int(study["compromise"])
+        axes.plot(emission[best], cost[best], "*", color=ORANGE, markersize=19, markeredgecolor="white")
+        canvas.key("Compromise", ORANGE, "*")
+    numbered(axes.xaxis, 7 if canvas.wide else 3)
+    axes.set_xlabel(text(f"Emission, {study.attrs['emission_unit']}"))
+    canvas.title = "Cost against emission"
+    canvas.caption = "No point can have less of one without more of the other." * (len(cost) > 1)
+
+
+def _figure(study: xr.Dataset, figure: str, canvas: Canvas) -> tuple[Floats, str]:
+    """A figure's values in the units shown, and its axis label. It also gives the canvas its title."""
+    dims = set(study["feasible"].dims)
+    known = [str(n) for n, v in study.data_vars.items() if set(v.dims) == dims and v.dtype.kind in "fi"]
+    if figure not in known:
+        raise NothingToDrawError(f"The study has no figure {figure!r}. It has {', '.join(known)}.")
+    values, unit = study[figure].to_numpy().astype(float), study[figure].attrs["units"]
+    if np.isnan(values).all():
+        raise NothingToDrawError(f"No point of the study has a value of {figure}.")
+    if figure.endswith(("_mw", "_mwh")):
+        units = Units.of(study)
+        values, unit = values.round(6) * units.factor, units.prefix + unit[1:]
+    elif "share" in figure or figure == "gap":
+        values, unit = 100 * values.round(7), "%"
+    elif unit == "1":
+        unit = "pu" if figure.endswith("_pu") else ""
+    canvas.title = FIGURES.get(figure, figure.replace("_", " ").capitalize())
+    return values, ", ".join(filter(None, (canvas.title, unit)))
+
+
+def _numeric(key: xr.DataArray) -> bool:
+    return key.dtype.kind in "fiu" and bool(np.isfinite(key).all())
+
+
+def _labels(key: xr.DataArray) -> list[str]:
+    return [value if isinstance(value, str) else f"{value:,.10g}" for value in key.to_numpy().tolist()]

@@ -1,0 +1,56 @@
+"""Colours, from the palette of Okabe and Ito, and the look that all charts share."""
+
+from typing import Any
+
+BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PINK = (
+    "#0072b2",
+    "#56b4e9",
+    "#009e73",
+    "#f0e442",
+    "#e69f00",
+    "#d55e00",
+    "#cc79a7",
+)
+INK, MUTED, GREY, PALE = "#1c2530", "#56616e", "#a3abb5", "#e4e7eb"
+
+KIND_COLOURS = {
+    "generator": BLUE,
+    "existing": YELLOW,
+    "wind": SKY,
+    "pv": ORANGE,
+    "battery": GREEN,
+    "ev_fleet": PINK,
+    "grid": GREY,
+}
+# For what is no kind of asset. Red is kept for trouble, and yellow is too faint for a line.
+SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
+DASHES = ("-", "--", ":", "-.")
+
+STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "text.color": INK,
+    "text.usetex": False,
+    "text.parse_math": True,  # so that an escaped dollar is drawn bare
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": MUTED,
+    "axes.spines.left": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.axisbelow": True,
+    "axes.titley": 1.0,
+    "grid.color": PALE,
+    "lines.linewidth": 1.6,
+    "xtick.color": GREY,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "ytick.left": False,
+    "ytick.major.pad": 1.0,
+    "legend.frameon": False,
+}
+
+
+def series_style(position: int) -> dict[str, Any]:
+    return {
+        "color": SERIES[position % len(SERIES)],
+        "linestyle": DASHES[position // len(SERIES) % len(DASHES)],
+    }

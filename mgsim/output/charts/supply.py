@@ -1,0 +1,164 @@
+"""Who supplies the load: the dispatch, the generators, and wind and PV."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, bars, named_across, short, text
+from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, MUTED, PALE, RED
+from mgsim.output.charts.time_axis import TimeAxis
+from mgsim.output.summary import KIND_NAMES, Units, number, percent
+
+_MOST_OUTLINED = 20
+_MOST_NAMED = 16
+
+
+def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
+    units, time, kinds = Units.of(result), TimeAxis(result), result["kind"].to_numpy()
+    canvas.title = "Dispatch"
+    if time.time.steps == 1:
+        _one_step(result, canvas, units)
+        return
+    labels, heights = [f"Power, {units.prefix}W"], [3.3 if canvas.wide else 2.9]
+    priced = "import_price_per_mwh" in result
+    if priced:
+        labels, heights = [*labels, f"Grid price, {result.attrs['currency']}/MWh"], [*heights, 1.15]
+    panels = canvas.panels(labels, heights)
+    axes, power = panels[0], result["p_mw"].to_numpy() * units.factor
+    above, below = np.zeros((2, len(power)))
+    for kind, colour in KIND_COLOURS.items():
+        own = power[:, kinds == kind]
+        if own.size:
+            canvas.key(KIND_NAMES[kind], colour)
+        for edge, part in ((above, np.maximum(own, 0)), (below, np.minimum(own, 0))):
+            if part.any():
+                time.area(axes, edge, edge + part.sum(axis=1), colour)
+                if set(kinds) == {"generator"} and len(kinds) <= _MOST_OUTLINED:
+                    for level in part.cumsum(axis=1).T[:-1]:
+                        time.line(axes, level, "white", linewidth=0.5)
+                edge += part.sum(axis=1)
+    if (unserved := result["unserved_mw"].to_numpy() * units.factor).max() > 1e-6 * above.max():
+        time.area(axes, above, above + unserved, RED)
+        canvas.key("Load not served", RED)
+    time.line(axes, result["load_mw"].to_numpy() * units.factor, INK)
+    canvas.key("Load", INK, "-")
+    canvas.caption = "Supply is stacked against the load."
+    if below.min() < -1e-6 * above.max():
+        canvas.caption += " Charging and exports lie below zero."
+    else:
+        axes.set_ylim(bottom=min(0, float(result["load_mw"].min()) * units.factor))
+    canvas.caption += time.note()
+    if priced:
+        tariff(result, canvas, panels[1], time)
+        from_zero(panels[1])
+    time.label(canvas, panels[-1])
+
+
+def tariff(result: xr.DataTree, canvas: Canvas, axes: Axes, time: TimeAxis) -> None:
+    time.line(axes, result["import_price_per_mwh"].to_numpy(), MUTED, linestyle="--", linewidth=1.3)
+    canvas.key("Import price", MUTED, "--")
+    if (export := result["export_price_per_mwh"].to_numpy()).any():
+        time.line(axes, export, MUTED, linestyle=":", linewidth=1.3)
+        canvas.key("Export price", MUTED, ":")
+
+
+def from_zero(axes: Axes) -> None:
+    """A flat line then looks flat, however much rounding ripples it."""
+    low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
+    axes.set_ylim(1.1 * min(low, 0), 1.1 * max(high, 0) or 1)
+
+
+def _one_step(result: xr.DataTree, canvas: Canvas, units: Units) -> None:
+    power, kinds = result["p_mw"].to_numpy()[0], result["kind"].to_numpy()
+    rows = [
+        (KIND_NAMES[k], power[kinds == k].sum(), colour) for k, colour in KIND_COLOURS.items() if k in kinds
+    ]
+    rows.append(("Load", float(result["load_mw"][0]), INK))
+    for label, name, colour in (("Losses", "loss_mw", MUTED), ("Not served", "unserved_mw", RED)):
+        if (mw := float(result[name][0])) > 1e-6:
+            rows.append((label, mw, colour))
+    labelled_bars(canvas, [(label, mw * units.factor, c) for label, mw, c in rows], f"Power, {units.prefix}W")
+    canvas.caption = "Supply by kind, beside the load."
+
+
+def labelled_bars(canvas: Canvas, rows: list[tuple[str, float, str]], x_label: str) -> None:
+    """A bar for each label, value and colour, with its value written beside it."""
+    axes = canvas.panels([""], [0.9 + 0.36 * len(rows)])[0]
+    labels, values, colours = zip(*rows)
+    drawn = axes.barh(range(len(rows)), values, 0.66, color=colours)
+    for bar, value in zip(drawn, values):
+        place = (max(value, 0), bar.get_center()[1])
+        axes.annotate(number(value).replace("-", "−"), place, (4, 0), textcoords="offset points", va="center")
+    low, high = min(0, *values), max(0, *values)
+    axes.set_xlim(low, high + (0.12 if canvas.wide else 0.28) * (high - low or 1))
+    axes.set_yticks(range(len(rows)), [text(short(label)) for label in labels])
+    axes.set_xticks([])
+    axes.set_xlabel(text(x_label))
+    axes.invert_yaxis()
+    axes.grid(False)
+
+
+def generators(result: xr.DataTree, canvas: Canvas) -> None:
+    own, units = result["kind"].to_numpy() == "generator", Units.of(result)
+    if not own.any():
+        raise NothingToDrawError("The result has no generators.")
+    names = result["asset"].to_numpy()[own].tolist()
+    power, on, least, rated = (
+        result[n].to_numpy()[..., own] for n in ("p_mw", "on", "p_min_mw", "p_rated_mw")
+    )
+    canvas.title = "Generators"
+    if len(power) == 1:
+        axes = canvas.axes(f"Power, {units.prefix}W")
+        bars(axes, 0, rated * units.factor, PALE)
+        bars(axes, 0, power[0] * units.factor, BLUE)
+        canvas.key("Output", BLUE)
+        canvas.key("Rating", PALE)
+        if least.any():
+            axes.hlines(least * units.factor, np.arange(len(names)) - 0.4, np.arange(len(names)) + 0.4, INK)
+            canvas.key("Minimum", INK, "-")
+        axes.set_ylim(bottom=0)
+        named_across(canvas, axes, names, "Generator")
+        full, idle = ((np.abs(power[0] - end) <= 1e-5 * rated).sum() for end in (rated, least))
+        canvas.caption = f"At their rating: {full} of {len(names)}. At their minimum: {idle}."
+        return
+    time, axes = TimeAxis(result), canvas.axes("Generator", 2.9 if len(names) > 2 else 1.8)
+    share = np.where(on > 0, 100 * power / np.maximum(rated, 1e-12), np.nan)
+    scale = Scale("Output, % of rating", 0, 100, ("#dcebf5", BLUE, "#003554"))
+    canvas.heat(axes, time.mean(share), (0, time.time.horizon_h), names, scale)
+    if len(names) <= _MOST_NAMED:
+        axes.hlines(np.arange(1, len(names)) - 0.5, 0, time.time.horizon_h, "white", linewidth=1.5)
+    time.label(canvas, axes)
+    canvas.caption = "How hard each generator works." + " White is off." * (not on.all()) + time.note()
+
+
+def renewables(result: xr.DataTree, canvas: Canvas) -> None:
+    kinds, units, time = result["kind"].to_numpy(), Units.of(result), TimeAxis(result)
+    present = [kind for kind in ("wind", "pv") if kind in kinds]
+    if not present:
+        raise NothingToDrawError("The result has no wind or PV.")
+    canvas.title = " and ".join(KIND_NAMES[kind] for kind in present)
+    labels = [f"{KIND_NAMES[kind]}, {units.prefix}W" for kind in present]
+    panels = canvas.panels(labels, [(3.5 if canvas.wide else 2.9) / len(present)] * len(present))
+    names = ("p_mw", "available_mw", "available_p10_mw", "available_p90_mw")
+    unused, on_offer, spread = 0.0, 0.0, False
+    for kind, axes in zip(present, panels):
+        used, offered, low, high = (
+            result[n].to_numpy()[:, kinds == kind].sum(axis=1) * units.factor for n in names
+        )
+        colour = KIND_COLOURS[kind]
+        time.line(axes, used, colour, linewidth=2)
+        canvas.key(f"{KIND_NAMES[kind]} used", colour, "-")
+        if not np.allclose(low, high):
+            time.area(axes, low, high, colour, alpha=0.3)
+            canvas.key(f"{KIND_NAMES[kind]} on offer, 10 to 90 %", colour, "band")
+            spread = True
+        time.area(axes, used, offered, RED)
+        unused, on_offer = unused + (offered - used).sum(), on_offer + offered.sum()
+        from_zero(axes)
+    time.label(canvas, panels[-1])
+    if unused > 1e-5 * on_offer:
+        canvas.key("Curtailed", RED)
+        canvas.caption = f"{percent(unused / on_offer)} of what is expected on offer is curtailed."
+    else:
+        canvas.caption = "Nothing is curtailed."
+    canvas.caption += " Eight days in ten lie in the band." * spread + time.note()

@@ -1,0 +1,82 @@
+"""Steps along x, on the local clock. A long horizon is drawn in blocks of steps."""
+
+import datetime as dt
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mgsim.arrays import Floats
+from mgsim.output.charts.canvas import Canvas, text
+from mgsim.output.timeline import time_grid
+
+_MOST_BLOCKS = 400
+_BLOCKS_H = (0.25, 1, 3, 24, 168)
+_TICKS_H = (1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336)
+
+
+class TimeAxis:
+    def __init__(self, result: xr.DataTree) -> None:
+        self.time = time = time_grid(result)
+        fitting = (hours for hours in (time.step_h, *_BLOCKS_H) if time.horizon_h / hours <= _MOST_BLOCKS)
+        self.block = math.ceil(next(fitting, time.horizon_h / _MOST_BLOCKS) / time.step_h - 1e-9)
+        self._first = np.arange(0, time.steps, self.block)
+        self.edges = time.edges_h[np.r_[self._first, time.steps]]
+
+    def note(self, taken: str = "mean") -> str:
+        """To end a caption with, where steps are drawn together."""
+        return f" Each step drawn is the {taken} of {self.block * self.time.step_h:g} h." * (self.block > 1)
+
+    def mean(self, values: Floats) -> Floats:
+        """(step, ...) to (block, ...), leaving out NaN."""
+        known = np.add.reduceat(np.isfinite(values) * 1.0, self._first)
+        return np.asarray(
+            np.add.reduceat(np.nan_to_num(values), self._first) / np.where(known, known, np.nan)
+        )
+
+    def extreme(self, values: Floats, pick: np.ufunc) -> Floats:
+        return np.asarray(pick.reduceat(values, self._first))
+
+    def line(self, axes: Axes, values: Floats, colour: str, **style: Any) -> None:
+        axes.plot(self._corners, np.repeat(self.mean(values), 2), color=colour, **style)
+
+    def area(self, axes: Axes, low: Floats, high: Floats, colour: str, **style: Any) -> None:
+        ends = (np.repeat(self.mean(values), 2) for values in (low, high))
+        axes.fill_between(self._corners, *ends, color=colour, linewidth=0, **style)
+
+    def label(self, canvas: Canvas, axes: Axes) -> None:
+        ticks = self._ticks(9 if canvas.wide else 5)
+        axes.set_xticks(list(ticks), list(ticks.values()))
+        axes.set_xlim(0, self.time.horizon_h)
+        axes.set_xlabel(text(f"Local time, {self.time.timezone}") if self.time.date else "Time")
+
+    @property
+    def _corners(self) -> Floats:
+        return np.repeat(self.edges, 2)[1:-1]
+
+    def _ticks(self, most: int) -> dict[float, str]:
+        """Hours from the start, each with what the clock or the calendar shows."""
+        time, days = self.time, math.ceil(self.time.horizon_h / 24)
+        every = next((h for h in _TICKS_H if time.horizon_h / h < most), None)
+        if every is None and time.date:
+            dates = (time.date + dt.timedelta(day) for day in range(days + 1))
+            months = [date for date in dates if date.day == 1]
+            ticks = {
+                time.elapsed_h(24 * (date - time.date).days): f"{date:%b %Y}"
+                for date in months[:: math.ceil(len(months) / (most - 1))]
+            }
+        else:
+            every = every or 24 * math.ceil(days / (most - 1))
+            ticks = {time.elapsed_h(h): self._shown(h) for h in (every * np.arange(most + 1)).tolist()}
+        return {hours: label for hours, label in ticks.items() if hours <= time.horizon_h + 1e-9}
+
+    def _shown(self, clock_h: float) -> str:
+        day, minutes = divmod(round(clock_h * 60), 1440)
+        if self.time.horizon_h <= 25:
+            return "24:00" if (day, minutes) == (1, 0) else f"{minutes // 60:02d}:{minutes % 60:02d}"
+        if minutes:
+            return f"{minutes // 60:02d}:{minutes % 60:02d}"
+        date = self.time.date and self.time.date + dt.timedelta(day)
+        return f"{date.day} {date:%b}" if date else f"day {day + 1}"

@@ -1,0 +1,35 @@
+"""The report of any result."""
+
+import os
+from functools import partial
+from pathlib import Path
+
+from mgsim.errors import InputError
+from mgsim.output.atomic import write_file
+from mgsim.output.netcdf import Result, as_tree, kind_of, loaded, root_of
+
+FILE = "report.html"
+
+
+def report(result: Result | str | os.PathLike[str], path: str | os.PathLike[str]) -> Path:
+    """Write the report of a run or a study to an HTML file or into a folder, and return the file."""
+    file = Path(path)
+    if os.path.isdir(file) or not file.suffix:  # noqa: PTH112 (Path.is_dir can raise)
+        file /= FILE
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{file}: a report is HTML, so give it the ending .html. A browser prints it to PDF."
+        )
+    write_file(file, partial(write_report, loaded(result)))
+    return file
+
+
+def write_report(result: Result, path: Path) -> None:
+    from mgsim.output.report import page, run_page, study_pages  # Matplotlib is slow to import
+
+    kind = kind_of(result)
+    content = (
+        run_page.run_page(as_tree(result)) if kind == "run" else study_pages.PAGES[kind](root_of(result))
+    )
+    seed = f", with the seed {result.attrs['seed']}" if "seed" in result.attrs else ""
+    path.write_text(page.render(content, f"Computed by mgsim {result.attrs['version']}{seed}."), "utf-8")

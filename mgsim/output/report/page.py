@@ -1,0 +1,138 @@
+"""What a report holds, and how it becomes HTML."""
+
+import html
+import io
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import Any
+
+import matplotlib as mpl
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from mgsim.output.charts.canvas import Canvas, Chart, NothingToDrawError
+from mgsim.output.charts.style import STYLE
+from mgsim.output.summary import number, printable
+
+# At these widths, text of 10 pt comes to 11 px on a phone and to 14 px on a desk.
+_NARROW_IN, _WIDE_IN = 4.6, 10.0
+_LETTER_IN = 0.083
+_SVG = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mgsim",
+    "svg.image_inline": True,
+    "text.hinting": "no_hinting",
+}
+_NEEDLESS = re.compile(
+    r'<g id="[^"]*"|<style.*?</style>|<metadata>.*?</metadata>| xmlns(?::xlink)?="[^"]*"|font-family: [^;"]*;? ?',
+    re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    detail: str = ""
+    good: bool | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `labels` columns are words, and so are the last `remarks`. Rows in `flagged` show trouble."""
+
+    title: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    flagged: frozenset[int] = frozenset()
+    labels: int = 1
+    remarks: int = 0
+
+
+@dataclass(frozen=True)
+class Picture:
+    canvas: Canvas
+    svg: Markup
+    wide_svg: Markup | None
+
+
+@dataclass
+class Page:
+    kind: str
+    title: str
+    subtitle: str
+    verdict: str
+    good: bool
+    tiles: list[Tile]
+    problems: list[str] = field(default_factory=list)
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -> list[Picture]:
+    """Those of the charts that apply. The wide ones are drawn a second time, for a phone."""
+    found = []
+    # The user's own settings of Matplotlib stay out of the page.
+    defaults: dict[Any, Any] = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    with mpl.rc_context(defaults | STYLE | _SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the letters
+        for chart, is_wide in [(chart, True) for chart in wide] + [(chart, False) for chart in narrow]:
+            try:
+                canvas, svg = _drawn(chart, result, _NARROW_IN)
+            except NothingToDrawError:
+                continue
+            found.append(Picture(canvas, svg, _drawn(chart, result, _WIDE_IN)[1] if is_wide else None))
+    return found
+
+
+def render(page: Page, footer: str) -> str:
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters["number"] = number
+    template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
+    return environment.from_string(template).render(page=page, style=Markup(style), footer=footer)
+
+
+def _drawn(chart: Chart, result: Any, width_in: float) -> tuple[Canvas, Markup]:
+    canvas, file = Canvas(width_in), io.StringIO()
+    chart(result, canvas)
+    _fit_margins(canvas)
+    canvas.figure.savefig(file, format="svg", transparent=True)
+    svg = file.getvalue()
+    svg = _NEEDLESS.sub(lambda match: "<g" * match[0].startswith("<g"), svg[svg.index("<svg") :])
+    label = html.escape(printable(f"{canvas.title}. {canvas.caption}"))
+    return canvas, Markup(f'<svg role="img" aria-label="{label}"{svg.removeprefix("<svg")}')
+
+
+def _fit_margins(canvas: Canvas) -> None:
+    """From the count of letters, since Matplotlib's own layout draws everything twice."""
+    figure = canvas.figure
+    width, height = figure.get_size_inches()
+    left_in = 0.12 + _LETTER_IN * max(3, *map(_longest_tick, figure.axes))
+    grid = figure.axes[0].get_gridspec()
+    rows = grid.nrows if grid else 1
+    gap_in, top_in, bottom_in = 0.42, 0.3, 0.5
+    panel_in = (height - top_in - bottom_in - gap_in * (rows - 1)) / rows
+    figure.subplots_adjust(
+        left_in / width, bottom_in / height, 1 - 0.25 / width, 1 - top_in / height, 0.12, gap_in / panel_in
+    )
+
+
+def _longest_tick(axes: Axes) -> float:
+    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    # Capitals are broader than the rest, and East Asian letters twice as broad.
+    return max(
+        (sum(1.8 if c > "\u2e7f" else 1.25 if c.isupper() else 1 for c in s) for s in labels), default=0
+    )

@@ -1,0 +1,129 @@
+"""The report's charts, each as a Matplotlib figure. Save one with `figure.savefig("name.png")`, .svg or .pdf.
+
+Each function takes a result, or the path of a saved one. A chart that doesn't apply raises an InputError.
+"""
+
+import os
+from functools import partial
+from typing import TypeAlias
+
+from matplotlib.figure import Figure
+
+from mgsim.output import netcdf
+from mgsim.output.charts import algorithms, money, network, stores, studies, supply, weather
+from mgsim.output.charts.canvas import Chart, figure_of
+
+__all__ = [
+    "convergence",
+    "costs",
+    "dispatch",
+    "drawn_days",
+    "fit_histograms",
+    "fit_profile",
+    "generators",
+    "hosting",
+    "loading",
+    "marginal_price",
+    "pareto",
+    "renewables",
+    "storage",
+    "sweep",
+    "trials",
+    "vehicles",
+    "voltage",
+]
+
+_Result: TypeAlias = netcdf.Result | str | os.PathLike[str]
+
+
+def dispatch(result: _Result) -> Figure:
+    """Supply by kind of asset, stacked against the load, above the grid's prices."""
+    return _of_run(supply.dispatch, result)
+
+
+def generators(result: _Result) -> Figure:
+    """Each generator's output against its rating."""
+    return _of_run(supply.generators, result)
+
+
+def renewables(result: _Result) -> Figure:
+    """Wind and PV: the band on offer, what is used and what is curtailed."""
+    return _of_run(supply.renewables, result)
+
+
+def storage(result: _Result) -> Figure:
+    """The charge of batteries and fleets."""
+    return _of_run(stores.storage, result)
+
+
+def vehicles(result: _Result) -> Figure:
+    """The vehicles' plug-in windows, coloured by their power."""
+    return _of_run(stores.vehicles, result)
+
+
+def voltage(result: _Result) -> Figure:
+    """Voltage by bus and step."""
+    return _of_run(network.voltage, result)
+
+
+def loading(result: _Result) -> Figure:
+    """The loading of rated lines and transformers."""
+    return _of_run(network.loading, result)
+
+
+def costs(result: _Result) -> Figure:
+    """The cost, by what it pays for."""
+    return _of_run(money.costs, result)
+
+
+def drawn_days(result: _Result) -> Figure:
+    """The spread of the drawn days' costs."""
+    return _of_run(money.drawn_days, result)
+
+
+def marginal_price(result: _Result) -> Figure:
+    """What one more MWh would add in each step."""
+    return _of_run(money.marginal_price, result)
+
+
+def sweep(result: _Result, figure: str = "total_cost") -> Figure:
+    """A figure of each point of a sweep, as lines or a heat map."""
+    return _of_study("sweep", partial(studies.sweep, figure=figure), result)
+
+
+def hosting(result: _Result, figure: str = "total_cost") -> Figure:
+    """A figure of each value that a hosting search tried, with the limit."""
+    return _of_study("hosting", partial(studies.hosting, figure=figure), result)
+
+
+def pareto(result: _Result) -> Figure:
+    """The front of cost and emission, with its compromise."""
+    return _of_study("pareto", studies.pareto, result)
+
+
+def convergence(result: _Result) -> Figure:
+    """Each compared algorithm's best objective against its evaluations."""
+    return _of_study("compare", algorithms.convergence, result)
+
+
+def trials(result: _Result) -> Figure:
+    """Box plots of where each compared algorithm's trials end."""
+    return _of_study("compare", algorithms.trials, result)
+
+
+def fit_profile(result: _Result, quantity: str = "irradiance") -> Figure:
+    """The fitted mean and spread through the day, of "irradiance" or "speed"."""
+    return _of_study("fit", partial(weather.daily_course, quantity=quantity), result)
+
+
+def fit_histograms(result: _Result, quantity: str = "irradiance") -> Figure:
+    """Each hour's observed "irradiance" or "speed", under the fitted curve."""
+    return _of_study("fit", partial(weather.histograms, quantity=quantity), result)
+
+
+def _of_run(chart: Chart, result: _Result) -> Figure:
+    return figure_of(chart, netcdf.loaded_run(result))
+
+
+def _of_study(kind: str, chart: Chart, result: _Result) -> Figure:
+    return figure_of(chart, netcdf.root_of(netcdf.loaded(result, kind)))
