@@ -86,14 +86,14 @@ def marginal_price(result: _Result) -> Figure:
     return _of_run(money.marginal_price, result)
 
 
-def sweep(result: _Result, figure: str = "total_cost") -> Figure:
-    """A figure of each point of a sweep, as lines or a heat map."""
-    return _of_study("sweep", partial(studies.sweep, figure=figure), result)
+def sweep(result: _Result, variable: str = "total_cost") -> Figure:
+    """A variable of each point of a sweep, as lines or a heat map."""
+    return _of_study("sweep", partial(studies.sweep, variable=variable), result)
 
 
-def hosting(result: _Result, figure: str = "total_cost") -> Figure:
-    """A figure of each value that a hosting search tried, with the limit."""
-    return _of_study("hosting", partial(studies.hosting, figure=figure), result)
+def hosting(result: _Result, variable: str = "total_cost") -> Figure:
+    """A variable of each value that a hosting search tried, with the limit."""
+    return _of_study("hosting", partial(studies.hosting, variable=variable), result)
 
 
 def pareto(result: _Result) -> Figure:

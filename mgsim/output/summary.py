@@ -130,8 +130,22 @@ def gap(day: xr.Dataset) -> str:
         return "none, since the schedule is not feasible"
     if math.isnan(day.gap):
         return "unknown: no lower bound was proven"
-    size = "0.0001 %" if day.gap < 1e-6 else percent(float(day.gap))
-    return f"at most {size} above the optimum (lower bound {number(float(day.lower_bound), 7)})"
+    bound = bound_text(float(day.lower_bound))
+    return f"at most {gap_text(float(day.gap))} above the optimum (lower bound {bound})"
+
+
+def gap_text(share: float) -> str:
+    """Rounded up, so that "at most" holds."""
+    step = 10.0 ** (math.floor(math.log10(max(share, 1e-6))) - 1)
+    return percent(math.ceil(max(share, 1e-6) / step - 1e-9) * step)
+
+
+def bound_text(bound: float) -> str:
+    """Rounded down, so that it stays a bound."""
+    if not math.isfinite(bound):
+        return "unknown"
+    decimals = 2 if abs(bound) >= 100 else 6
+    return f"{math.floor(bound * 10**decimals + 1e-6) / 10**decimals:z,.{decimals}f}"
 
 
 def verdict(day: xr.Dataset) -> str:

@@ -59,9 +59,7 @@ def trials(study: xr.Dataset, canvas: Canvas) -> None:
     axes.grid(axis="x")
     axes.set_xlabel(text(label))
     canvas.title = "Where the trials end"
-    canvas.caption = (
-        "The box holds the middle half of the feasible trials, the dot is the median, and the line is all."
-    )
+    canvas.caption = "The line spans the feasible trials, the box their middle half. The dot is the median."
 
 
 def _by_rank(study: xr.Dataset) -> Any:

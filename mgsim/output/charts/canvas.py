@@ -3,25 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
-from mgsim.output.charts.style import RED, STYLE
+from mgsim.output.charts.style import RED, STYLE, Mark
 from mgsim.output.summary import number, printable
-
-Mark = Literal["area", "band", "-", "--", ":", "-.", "o", "x", "*"]
 
 WIDE_IN = 9.0
 _LONGEST_NAME = 18
@@ -49,12 +47,9 @@ class Scale:
     alarm: bool = False
 
     @property
-    def mappable(self) -> ScalarMappable:
+    def colour_map(self) -> Colormap:
         colours = LinearSegmentedColormap.from_list("", list(self.colours), 255)
-        return ScalarMappable(
-            Normalize(self.low, self.high),
-            colours.with_extremes(under=RED, over=RED) if self.alarm else colours,
-        )
+        return colours.with_extremes(under=RED, over=RED) if self.alarm else colours
 
 
 @dataclass
@@ -92,9 +87,16 @@ class Canvas:
         self, axes: Axes, values: Floats, x_edges: tuple[float, float], names: Sequence[str], scale: Scale
     ) -> None:
         """`values` (x, row) as cells, with the first row on top."""
-        self.scale, colours, rows = scale, scale.mappable, values.shape[1]
+        self.scale, rows = scale, values.shape[1]
         extent = (*x_edges, rows - 0.5, -0.5)
-        axes.imshow(values.T, colours.cmap, colours.norm, aspect="auto", interpolation="none", extent=extent)
+        axes.imshow(
+            values.T,
+            scale.colour_map,
+            Normalize(scale.low, scale.high),
+            aspect="auto",
+            interpolation="none",
+            extent=extent,
+        )
         axes.grid(False)
         named(axes.yaxis, names, 12)
 
@@ -113,7 +115,8 @@ def figure_of(chart: Chart, result: Any) -> Figure:
         rows = math.ceil(len(canvas.keys) / 5)
         figure.set_figheight(figure.get_figheight() + 0.6 + 0.25 * rows)
         if scale := canvas.scale:
-            figure.colorbar(scale.mappable, ax=figure.axes, label=text(scale.label), pad=0.02)
+            colours = ScalarMappable(Normalize(scale.low, scale.high), scale.colour_map)
+            figure.colorbar(colours, ax=figure.axes, label=text(scale.label), pad=0.02)
         if canvas.keys:
             handles = list(map(_handle, canvas.keys))
             legend = figure.legend(handles, ["."] * len(handles), loc="outside lower center", ncols=5)
@@ -135,19 +138,32 @@ def short(name: str, most: int = _LONGEST_NAME) -> str:
 
 def numbered(axis: Axis, bins: int = 5, whole: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], integer=whole))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 9).replace("-", "−")))
+    axis.set_major_formatter(_Plain())
+
+
+class _Plain(Formatter):
+    """With thousands marks, no exponent and the same decimals on every tick."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        decimals = max((len(number(value, 11).partition(".")[2]) for value in values), default=0)
+        return [f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
 
 
 def named(axis: Axis, names: Sequence[str], most: int) -> None:
     """Ticks at 0, 1, 2 and so on, thinned to `most`."""
-    every = math.ceil(len(names) / most)
+    every = next(
+        n * 10**power for power in range(9) for n in (1, 2, 3, 5) if n * 10**power * most >= len(names)
+    )
     axis.set_ticks(range(0, len(names), every), [text(short(name)) for name in names[::every]])
 
 
 def named_across(canvas: Canvas, axes: Axes, names: Sequence[str], label: str) -> None:
     """The same along x, with as many as there is room for."""
     longest = max(len(short(name)) for name in names)
-    named(axes.xaxis, names, max(1, int((canvas.width_in - 0.7) / (0.085 * longest + 0.12))))
+    named(axes.xaxis, names, max(1, int((canvas.width_in - 0.7) / (0.09 * longest + 0.22))))
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.set_xlabel(text(label))
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mgsim.output.charts.canvas import Canvas, NothingToDrawError, numbered, text
@@ -21,9 +22,14 @@ _PAID_TO = {
 }
 
 
+def cost_parts(result: xr.DataTree) -> pd.Series:
+    """Those that are more than rounding, the largest first."""
+    parts = result["cost_by_part"].to_series()
+    return parts[parts.abs() > max(1e-6 * parts.abs().sum(), 1e-7)].sort_values(ascending=False)
+
+
 def costs(result: xr.DataTree, canvas: Canvas) -> None:
-    parts, currency = result["cost_by_part"].to_series(), result.attrs["currency"]
-    parts = parts[parts.abs() > max(1e-6 * parts.abs().sum(), 1e-7)].sort_values(ascending=False)
+    parts, currency = cost_parts(result), result.attrs["currency"]
     if parts.empty:
         raise NothingToDrawError("The schedule costs nothing.")
     rows = [
@@ -40,11 +46,14 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
     if "samples" not in result.children:
         raise NothingToDrawError("The result has no drawn days. Ask for them with `samples`.")
     cost, passed = (result["samples"][name].to_numpy() for name in ("total_cost", "feasible"))
+    cost, passed = cost[np.isfinite(cost)], passed[np.isfinite(cost)].astype(bool)
+    if not len(cost):
+        raise NothingToDrawError("No drawn day has a schedule.")
     ahead, currency = float(result["total_cost"]), result.attrs["currency"]
     middle, half = (cost.max() + cost.min()) / 2, max(np.ptp(cost) / 2, 1e-3 * np.abs(cost).max(), 1e-6)
-    edges = middle + 1.0001 * half * np.linspace(-1, 1, 2 * min(3 + math.isqrt(len(cost)) // 2, 20))
+    edges = middle + 1.0001 * half * np.linspace(-1, 1, 2 * min(2 + math.isqrt(len(cost)) // 2, 20))
     axes, below = canvas.axes("Days"), np.zeros(len(edges) - 1)
-    for label, colour, days in (("Passed the audit", BLUE, passed), ("Failed it", RED, ~passed)):
+    for label, colour, days in (("Passed the audit", BLUE, passed), ("Failed the audit", RED, ~passed)):
         if days.any():
             top = below + np.histogram(cost[days], edges)[0]
             axes.stairs(top, edges, baseline=below, fill=True, color=colour, linewidth=0)
@@ -69,7 +78,7 @@ def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
         raise NothingToDrawError("The result has no marginal prices.")
     time, price = TimeAxis(result), result["marginal_price_per_mwh"].to_numpy()
     axes = canvas.axes(f"Price, {result.attrs['currency']}/MWh")
-    time.line(axes, price, BLUE, linewidth=2)
+    time.line(axes, price, BLUE, linewidth=2, clip_on=False)
     canvas.key("Marginal price", BLUE, "-")
     if "import_price_per_mwh" in result:
         tariff(result, canvas, axes, time)
@@ -78,4 +87,4 @@ def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
     canvas.title = "Marginal price"
     weighted = not math.isclose(result["objective"], result["total_cost"])
     canvas.caption = f"What one more MWh of load would add{', with emission priced in' * weighted}."
-    canvas.caption += " There is none where load is shed." * bool(result["unserved_mw"].any()) + time.note()
+    canvas.caption += " There is none where load is shed." * bool(np.isnan(price).any()) + time.note()

@@ -56,7 +56,8 @@ def loading(result: xr.DataTree, canvas: Canvas) -> None:
     over = percent > 100 * (1 + _TOLERANCE)
     step, branch = np.unravel_index(np.nanargmax(percent), percent.shape)
     canvas.title = "Line loading"
-    canvas.caption = f"The highest is {number(percent[step, branch], 3)} %, on {names[branch]} at {clock(result, int(step))}."
+    where = f"on {names[branch]} at {clock(result, int(step))}"
+    canvas.caption = f"The highest is {number(percent[step, branch], 3)} %, {where}."
     if len(percent) == 1:
         axes = canvas.axes("Loading, % of rating")
         bars(axes, 0, np.where(over[0], np.nan, percent[0]), BLUE)

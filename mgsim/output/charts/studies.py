@@ -32,14 +32,14 @@ _MOST_MARKED = 40
 _CROSS: dict[str, Any] = {"linestyle": "none", "marker": "x", "color": RED, "markeredgewidth": 2}
 
 
-def sweep(study: xr.Dataset, canvas: Canvas, figure: str = "total_cost") -> None:
+def sweep(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> None:
     """The key with the most numbers runs along x, and the others make the lines or the rows."""
     keys = json.loads(study.attrs["point_dims"])
     along = max(keys, key=lambda key: (study.sizes[key] > 1, _numeric(study[key]), study.sizes[key]))
     if _numeric(study[along]):
         study = study.sortby(along)
     others = [key for key in keys if key != along]
-    values, label = _figure(study.transpose(along, *others, ...), figure, canvas)
+    values, label = _figure(study.transpose(along, *others, ...), variable, canvas)
     values = values.reshape(len(values), -1)
     failing = ~study["feasible"].transpose(along, *others).to_numpy().astype(bool).reshape(values.shape)
     names = [", ".join(labels) for labels in product(*(_labels(study[key]) for key in others))]
@@ -76,8 +76,8 @@ def sweep(study: xr.Dataset, canvas: Canvas, figure: str = "total_cost") -> None
         canvas.key("Not feasible", RED, "x")
 
 
-def hosting(study: xr.Dataset, canvas: Canvas, figure: str = "total_cost") -> None:
-    values, label = _figure(study, figure, canvas)
+def hosting(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> None:
+    values, label = _figure(study, variable, canvas)
     x, accepted, limit = study["value"].to_numpy(), study["accepted"].to_numpy(), float(study["limit"])
     # The search can overshoot far, and the approach to the limit is what matters.
     near = x <= max(2.5 * limit, x[x > limit].min(initial=np.inf)) if limit > 0 else np.full(len(x), True)
@@ -121,23 +121,23 @@ def pareto(study: xr.Dataset, canvas: Canvas) -> None:
     canvas.caption = "No point can have less of one without more of the other." * (len(cost) > 1)
 
 
-def _figure(study: xr.Dataset, figure: str, canvas: Canvas) -> tuple[Floats, str]:
-    """A figure's values in the units shown, and its axis label. It also gives the canvas its title."""
+def _figure(study: xr.Dataset, variable: str, canvas: Canvas) -> tuple[Floats, str]:
+    """A variable's values in the units shown, and its axis label. It also gives the canvas its title."""
     dims = set(study["feasible"].dims)
     known = [str(n) for n, v in study.data_vars.items() if set(v.dims) == dims and v.dtype.kind in "fi"]
-    if figure not in known:
-        raise NothingToDrawError(f"The study has no figure {figure!r}. It has {', '.join(known)}.")
-    values, unit = study[figure].to_numpy().astype(float), study[figure].attrs["units"]
+    if variable not in known:
+        raise NothingToDrawError(f"The study has no variable {variable!r}. It has {', '.join(known)}.")
+    values, unit = study[variable].to_numpy().astype(float), study[variable].attrs["units"]
     if np.isnan(values).all():
-        raise NothingToDrawError(f"No point of the study has a value of {figure}.")
-    if figure.endswith(("_mw", "_mwh")):
+        raise NothingToDrawError(f"No point of the study has a value of {variable}.")
+    if variable.endswith(("_mw", "_mwh")):
         units = Units.of(study)
         values, unit = values.round(6) * units.factor, units.prefix + unit[1:]
-    elif "share" in figure or figure == "gap":
+    elif "share" in variable or variable == "gap":
         values, unit = 100 * values.round(7), "%"
     elif unit == "1":
-        unit = "pu" if figure.endswith("_pu") else ""
-    canvas.title = FIGURES.get(figure, figure.replace("_", " ").capitalize())
+        unit = "pu" if variable.endswith("_pu") else ""
+    canvas.title = FIGURES.get(variable, variable.replace("_", " ").capitalize())
     return values, ", ".join(filter(None, (canvas.title, unit)))
 
 

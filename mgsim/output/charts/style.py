@@ -1,6 +1,8 @@
 """Colours, from the palette of Okabe and Ito, and the look that all charts share."""
 
-from typing import Any
+from typing import Any, Literal
+
+Mark = Literal["area", "band", "-", "--", ":", "-.", "o", "x", "*"]
 
 BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PINK = (
     "#0072b2",
@@ -24,7 +26,7 @@ KIND_COLOURS = {
 }
 # For what is no kind of asset. Red is kept for trouble, and yellow is too faint for a line.
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
-DASHES = ("-", "--", ":", "-.")
+DASHES: tuple[Mark, ...] = ("-", "--", ":", "-.")
 
 STYLE: dict[Any, Any] = {
     "font.size": 10,

@@ -25,6 +25,7 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
         labels, heights = [*labels, f"Grid price, {result.attrs['currency']}/MWh"], [*heights, 1.15]
     panels = canvas.panels(labels, heights)
     axes, power = panels[0], result["p_mw"].to_numpy() * units.factor
+    outlined = set(kinds) == {"generator"} and 1 < len(kinds) <= _MOST_OUTLINED
     above, below = np.zeros((2, len(power)))
     for kind, colour in KIND_COLOURS.items():
         own = power[:, kinds == kind]
@@ -33,7 +34,7 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
         for edge, part in ((above, np.maximum(own, 0)), (below, np.minimum(own, 0))):
             if part.any():
                 time.area(axes, edge, edge + part.sum(axis=1), colour)
-                if set(kinds) == {"generator"} and len(kinds) <= _MOST_OUTLINED:
+                if outlined:
                     for level in part.cumsum(axis=1).T[:-1]:
                         time.line(axes, level, "white", linewidth=0.5)
                 edge += part.sum(axis=1)
@@ -42,7 +43,7 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
         canvas.key("Load not served", RED)
     time.line(axes, result["load_mw"].to_numpy() * units.factor, INK)
     canvas.key("Load", INK, "-")
-    canvas.caption = "Supply is stacked against the load."
+    canvas.caption = "Supply is stacked against the load." + " White lines part the generators." * outlined
     if below.min() < -1e-6 * above.max():
         canvas.caption += " Charging and exports lie below zero."
     else:
@@ -73,9 +74,9 @@ def _one_step(result: xr.DataTree, canvas: Canvas, units: Units) -> None:
     rows = [
         (KIND_NAMES[k], power[kinds == k].sum(), colour) for k, colour in KIND_COLOURS.items() if k in kinds
     ]
-    rows.append(("Load", float(result["load_mw"][0]), INK))
+    rows.append(("Load", result["load_mw"].item(), INK))
     for label, name, colour in (("Losses", "loss_mw", MUTED), ("Not served", "unserved_mw", RED)):
-        if (mw := float(result[name][0])) > 1e-6:
+        if (mw := result[name].item()) > 1e-6:
             rows.append((label, mw, colour))
     labelled_bars(canvas, [(label, mw * units.factor, c) for label, mw, c in rows], f"Power, {units.prefix}W")
     canvas.caption = "Supply by kind, beside the load."
@@ -146,12 +147,14 @@ def renewables(result: xr.DataTree, canvas: Canvas) -> None:
             result[n].to_numpy()[:, kinds == kind].sum(axis=1) * units.factor for n in names
         )
         colour = KIND_COLOURS[kind]
-        time.line(axes, used, colour, linewidth=2)
+        time.line(axes, used, colour, linewidth=1.6)
         canvas.key(f"{KIND_NAMES[kind]} used", colour, "-")
         if not np.allclose(low, high):
             time.area(axes, low, high, colour, alpha=0.3)
             canvas.key(f"{KIND_NAMES[kind]} on offer, 10 to 90 %", colour, "band")
             spread = True
+        else:
+            time.area(axes, 0 * used, used, colour, alpha=0.15)
         time.area(axes, used, offered, RED)
         unused, on_offer = unused + (offered - used).sum(), on_offer + offered.sum()
         from_zero(axes)

@@ -39,12 +39,13 @@ class TimeAxis:
     def extreme(self, values: Floats, pick: np.ufunc) -> Floats:
         return np.asarray(pick.reduceat(values, self._first))
 
-    def line(self, axes: Axes, values: Floats, colour: str, **style: Any) -> None:
-        axes.plot(self._corners, np.repeat(self.mean(values), 2), color=colour, **style)
+    def line(self, axes: Axes, values: Floats, colour: str, linewidth: float = 1.6, **style: Any) -> None:
+        width = linewidth / 2 if len(self.edges) > 150 else linewidth
+        axes.plot(self._corners, np.repeat(self.mean(values), 2), color=colour, linewidth=width, **style)
 
     def area(self, axes: Axes, low: Floats, high: Floats, colour: str, **style: Any) -> None:
-        ends = (np.repeat(self.mean(values), 2) for values in (low, high))
-        axes.fill_between(self._corners, *ends, color=colour, linewidth=0, **style)
+        bottom, top = (np.repeat(self.mean(values), 2) for values in (low, high))
+        axes.fill_between(self._corners, bottom, top, color=colour, linewidth=0, **style)
 
     def label(self, canvas: Canvas, axes: Axes) -> None:
         ticks = self._ticks(9 if canvas.wide else 5)

@@ -40,7 +40,7 @@ def histograms(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
         raise NothingToDrawError(f"{name} doesn't vary in any hour.")
     columns = min(len(hours), 6 if canvas.wide else 3)
     rows = math.ceil(len(hours) / columns)
-    canvas.figure.set_size_inches(canvas.width_in, 0.5 + 1.25 * rows)
+    canvas.figure.set_size_inches(canvas.width_in, 0.4 + 1.35 * rows)
     for place, hour in enumerate(hours):
         axes, seen = (
             canvas.figure.add_subplot(rows, columns, place + 1),
@@ -59,7 +59,7 @@ def histograms(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
         )
         axes.set_title(f"{hour:02d}:00–{hour + 1:02d}:00", fontsize=10, pad=2)
         numbered(axes.xaxis, 2)
-        if place >= len(hours) - columns:
+        if place // columns == rows - 1:
             axes.set_xlabel(unit)
     canvas.key("Observed", colour)
     canvas.key(f"Fitted {family}", INK, "-")

@@ -21,7 +21,11 @@ def compare_page(study: xr.Dataset) -> Page:
     tables, facts = [_objectives(ranked)], []
     if solvers > 1:
         differing = int((first["wilcoxon_holm_p"] < _SIGNIFICANT).sum())
-        verdict = f"{name} ranks first. The tests tell it apart from {differing} of {counted(solvers - 1, 'rival')}."
+        apart = f"{differing or 'none'} of its {counted(solvers - 1, 'rival')}"
+        verdict = f"{name} ranks first. The tests tell it apart from {apart}."
+        # The least two-sided p of n trials is 2 ** (1 - n), and Holm multiplies it by the number of pairs.
+        if math.comb(solvers, 2) * 2.0 ** (1 - study.sizes["trial"]) >= _SIGNIFICANT:
+            verdict = f"{name} ranks first, but it takes more than {trials} to tell any two apart."
         tables.append(_pairs(ranked))
         facts = [_test(study, "friedman", "χ²"), _test(study, "quade", "F")]
     figures = (

@@ -21,14 +21,15 @@ from mgsim.output.summary import number, printable
 # At these widths, text of 10 pt comes to 11 px on a phone and to 14 px on a desk.
 _NARROW_IN, _WIDE_IN = 4.6, 10.0
 _LETTER_IN = 0.083
-_SVG = {
+_SVG: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "mgsim",
     "svg.image_inline": True,
     "text.hinting": "no_hinting",
 }
 _NEEDLESS = re.compile(
-    r'<g id="[^"]*"|<style.*?</style>|<metadata>.*?</metadata>| xmlns(?::xlink)?="[^"]*"|font-family: [^;"]*;? ?',
+    r'<g id="[^"]*"|<style.*?</style>|<metadata>.*?</metadata>| xmlns(?::xlink)?="[^"]*"'
+    r'|(?<=; )font-family: [^;"<]*(?:; |(?="))',
     re.DOTALL,
 )
 
@@ -43,7 +44,7 @@ class Tile:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns are words, and so are the last `remarks`. Rows in `flagged` show trouble."""
+    """The first `labels` columns are words. Rows in `flagged` show trouble."""
 
     title: str
     head: Sequence[str]
@@ -51,7 +52,6 @@ class Table:
     caption: str = ""
     flagged: frozenset[int] = frozenset()
     labels: int = 1
-    remarks: int = 0
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    read: list[tuple[str, str]] = field(default_factory=list)  # what was understood of a file
 
 
 def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -> list[Picture]:
@@ -88,8 +89,13 @@ def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -
                 canvas, svg = _drawn(chart, result, _NARROW_IN)
             except NothingToDrawError:
                 continue
-            found.append(Picture(canvas, svg, _drawn(chart, result, _WIDE_IN)[1] if is_wide else None))
-    return found
+            found.append((chart, is_wide, canvas, svg))
+        # A last chart that would stand alone in its row spreads across it.
+        alone = len(found) - 1 if sum(not is_wide for _, is_wide, *_ in found) % 2 else None
+        return [
+            Picture(canvas, svg, _drawn(chart, result, _WIDE_IN)[1] if is_wide or place == alone else None)
+            for place, (chart, is_wide, canvas, svg) in enumerate(found)
+        ]
 
 
 def render(page: Page, footer: str) -> str:
@@ -98,7 +104,9 @@ def render(page: Page, footer: str) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: (
+            printable(value).replace(" %", "\N{NO-BREAK SPACE}%") if type(value) is str else value
+        ),
     )
     environment.filters["number"] = number
     template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
@@ -123,10 +131,10 @@ def _fit_margins(canvas: Canvas) -> None:
     left_in = 0.12 + _LETTER_IN * max(3, *map(_longest_tick, figure.axes))
     grid = figure.axes[0].get_gridspec()
     rows = grid.nrows if grid else 1
-    gap_in, top_in, bottom_in = 0.42, 0.3, 0.5
+    gap_in, top_in, bottom_in = 0.52 if rows > 2 else 0.42, 0.3, 0.5
     panel_in = (height - top_in - bottom_in - gap_in * (rows - 1)) / rows
     figure.subplots_adjust(
-        left_in / width, bottom_in / height, 1 - 0.25 / width, 1 - top_in / height, 0.12, gap_in / panel_in
+        left_in / width, bottom_in / height, 1 - 0.25 / width, 1 - top_in / height, 0.28, gap_in / panel_in
     )
 
 

@@ -13,7 +13,7 @@ from mgsim.output.charts import studies, weather
 from mgsim.output.report.compare_page import compare_page
 from mgsim.output.report.page import Page, Table, Tile, pictures
 from mgsim.output.study_summary import Cells
-from mgsim.output.summary import column, counted, money, number, percent
+from mgsim.output.summary import column, counted, gap_text, money, number, percent
 
 _MOST_ROWS, _MOST_PROBLEMS, _MOST_FIGURES = 400, 5, 7
 # The figure that shows each kind of limit coming near.
@@ -34,21 +34,16 @@ def sweep_page(study: xr.Dataset) -> Page:
         values = np.where(feasible, study[name].to_numpy().ravel(), np.nan)
         if np.nan_to_num(values).any():
             point = int(pick(values))
-            tiles.append(
-                Tile(
-                    label,
-                    _total(study, name, values[point]),
-                    f"at {', '.join(cells[point + 1][: len(keys)])}",
-                )
-            )
+            where = ", ".join(f"{key.rpartition('.')[2]} = {v}" for key, v in zip(keys, cells[point + 1]))
+            tiles.append(Tile(label, _total(study, name, values[point]), where))
     more = [f"sweep.csv has the reasons of the other {len(problems) - _MOST_PROBLEMS:,}."]
     failing = len(feasible) - int(feasible.sum())
-    charts = [partial(studies.sweep, figure=name) for name in _varying(study, "total_cost")]
+    charts = [partial(studies.sweep, variable=name) for name in _varying(study, "total_cost")]
     return Page(
         kind="Sweep",
         title=study.attrs["title"],
         subtitle=f"{counted(len(feasible), 'point')} over {' and '.join(keys)}",
-        verdict=f"{counted(failing, 'point')} of {len(feasible):,} {'is' if failing == 1 else 'are'} not feasible:"
+        verdict=f"{failing:,} of {counted(len(feasible), 'point')} failed the audit:"
         if failing
         else "Every point passed its audit.",
         good=not failing,
@@ -75,7 +70,7 @@ def hosting_page(study: xr.Dataset) -> Page:
         verdict = f"No value of {key} is accepted." if math.isnan(limit) else f"No limit to {key} was found."
         tiles = [Tile("Accepted", f"{accepted.sum()} of {len(accepted)}", "values tried")]
     telling = "feasible_share" if "days" in study else _TELLING.get(binding, "peak_import_mw")
-    charts = [partial(studies.hosting, figure=name) for name in _varying(study, telling)]
+    charts = [partial(studies.hosting, variable=name) for name in _varying(study, telling)]
     return Page(
         kind="Hosting capacity",
         title=study.attrs["title"],
@@ -83,7 +78,7 @@ def hosting_page(study: xr.Dataset) -> Page:
         verdict=verdict,
         good=not math.isnan(limit),
         tiles=tiles,
-        facts=[*(lines[1:] if math.isfinite(limit) else lines), *_gaps(study)],
+        facts=[line for line in lines if line[0] not in {tile.label for tile in tiles}] + _gaps(study),
         pictures=pictures(study, charts[:1], charts[1:]),
         tables=[_table("Values tried", study_summary.hosting_cells(study), ~accepted)],
     )
@@ -150,11 +145,11 @@ def fit_page(study: xr.Dataset) -> Page:
     return Page(
         kind="Weather fit",
         title=study.attrs["source"],
-        subtitle=f"{'All months' if len(months) == 12 else 'Months ' + ', '.join(months)}, {study.attrs['timezone']}",
+        subtitle=f"Months: {'all' if len(months) == 12 else ', '.join(months)} · {study.attrs['timezone']}",
         verdict=f"Fitted {what} for each hour of the day." + " Some hours have too few values." * bool(gaps),
         good=not gaps,
         tiles=tiles,
-        facts=[
+        read=[
             ("File", read),
             *((key.capitalize(), rest) for key, _, rest in (s.partition(": ") for s in found)),
         ],
@@ -183,7 +178,7 @@ def _gaps(study: xr.Dataset) -> list[tuple[str, str]]:
     if "gap" not in study or study["gap"].isnull().all():
         return []
     unproven = int((study["gap"].isnull() & study["feasible"]).sum())
-    line = f"at most {percent(max(float(study['gap'].max()), 1e-6))} above the optimum"
+    line = f"at most {gap_text(float(study['gap'].max()))} above the optimum"
     return [
         (
             "Gap",

@@ -1,0 +1,120 @@
+"""The tables in a run's report. However large the run, they fit across a printed page."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mgsim.arrays import Floats
+from mgsim.output.charts.canvas import short
+from mgsim.output.report.page import Table
+from mgsim.output.summary import KIND_NAMES, Units, column
+from mgsim.output.tables import Rows
+from mgsim.output.timeline import local_starts
+from mgsim.timegrid import TimeGrid
+
+Columns = list[tuple[str, Floats]]
+
+_ONE_OF = KIND_NAMES | {"generator": "Generator", "battery": "Battery", "ev_fleet": "Fleet"}
+_MOST_MIXED_ASSETS, _MOST_LIKE_ASSETS = 7, 10
+_MOST_ROWS = 200
+
+
+def time_table(result: xr.DataTree) -> Table:
+    rows, units, currency = Rows.of(result), Units.of(result), result.attrs["currency"]
+    if rows.steps.step_h < 1 and rows.steps.horizon_h > 2:
+        rows = Rows.of(result, hourly=True)
+    labels, title = _row_labels(rows.time)
+    row, shown = pd.factorize(labels)
+
+    def totals(values: Floats) -> Floats:
+        """Over the steps of each row shown."""
+        return np.bincount(row, rows.total(values)).astype(float)
+
+    steps = totals(np.ones(rows.steps.steps))
+    powers = _powers(result)
+    means = np.array([totals(mw) / steps for _, mw in powers]) * units.factor
+    columns = list(zip((label for label, _ in powers), _alike(means)))
+    if "marginal_price_per_mwh" in result and result["marginal_price_per_mwh"].notnull().any():
+        price = totals(result["marginal_price_per_mwh"].to_numpy()) / steps
+        columns.append((f"Marginal, {currency}/MWh", column(price)))
+    columns.append((f"Cost, {currency}", column(totals(result["cost"].to_numpy()), 5)))
+    if result["total_emission"]:
+        columns.append(
+            (f"Emission, {result.attrs['emission_unit']}", column(totals(result["emission"].to_numpy())))
+        )
+
+    troubled = np.zeros(rows.steps.steps + 1)  # the last stands for the whole horizon
+    if "violations" in result.children:
+        troubled[result["violations"]["step"].to_numpy()] = 1
+    flagged = frozenset(np.flatnonzero(totals(troubled[:-1])).tolist())
+    caption = f"Mean power in {units.prefix}W; charging and exports are negative."
+    caption += " A shaded row has a violation." * bool(flagged) + " schedule.csv has every asset and step."
+    head, cells = zip(*columns)
+    return Table(title, ["From", *head], list(zip(shown, *cells)), caption, flagged)
+
+
+def asset_table(result: xr.DataTree) -> Table:
+    units, step_h = Units.of(result), result.attrs["step_minutes"] / 60
+    power, watts = result["p_mw"].to_numpy(), f"{units.prefix}W"
+    groups: list[Columns]
+    if len(power) == 1:
+        ends = [
+            (f"{end}, {watts}", result[n].to_numpy())
+            for end, n in (("Minimum", "p_min_mw"), ("Rating", "p_rated_mw"))
+        ]
+        groups = [
+            [
+                (f"Power, {watts}", power[0]),
+                *ends,
+                (f"Reactive, {units.prefix}var", result["q_mvar"].to_numpy()[0]),
+            ]
+        ]
+    else:
+        fed, drawn = (np.maximum(sign * power, 0).sum(axis=0) * step_h for sign in (1, -1))
+        groups = [
+            [(f"Fed in, {watts}h", fed), (f"Drawn, {watts}h", drawn)],
+            [(f"Lowest, {watts}", power.min(axis=0)), (f"Highest, {watts}", power.max(axis=0))],
+        ]
+    columns = {
+        "Asset": result["asset"].to_numpy().tolist(),
+        "Kind": [_ONE_OF[k] for k in result["kind"].to_numpy()],
+    }
+    for group in groups:
+        written = _alike(np.array([values for _, values in group]) * units.factor, 5)
+        columns |= {
+            label: cells for (label, values), cells in zip(group, written) if (abs(values) > 1e-6).any()
+        }
+    return Table("Assets", list(columns), list(zip(*columns.values())), labels=2)
+
+
+def _alike(columns: Floats, digits: int = 4) -> list[list[str]]:
+    """Columns (column, row) of one unit, with the same decimals."""
+    return list(np.reshape(column(columns.ravel(), digits), columns.shape).tolist())
+
+
+def _powers(result: xr.DataTree) -> Columns:
+    names, kinds, power = (result[name].to_numpy() for name in ("asset", "kind", "p_mw"))
+    powers = list(zip(map(short, names.tolist()), power.T))
+    if len(powers) > (_MOST_LIKE_ASSETS if len(set(kinds)) == 1 else _MOST_MIXED_ASSETS):
+        powers = [
+            (name, power[:, kinds == kind].sum(axis=1)) for kind, name in KIND_NAMES.items() if kind in kinds
+        ]
+    powers.append(("Load", result["load_mw"].to_numpy()))
+    others = ("Not served", result["unserved_mw"].to_numpy()), ("Losses", result["loss_mw"].to_numpy())
+    return powers + [(label, mw) for label, mw in others if (np.abs(mw) > 1e-6).any()]
+
+
+def _row_labels(time: TimeGrid) -> tuple[pd.Index, str]:
+    """Rows with the same label are shown as one, so that a long horizon comes in days or months."""
+    span = 0 if time.steps <= _MOST_ROWS else 1 if time.horizon_h <= 24 * 62 else 2
+    title = ("Hour by hour" if time.step_h == 1 else "Step by step", "Day by day", "Month by month")[span]
+    if time.date is None:
+        minutes = np.rint(time.edges_h[:-1] * 60).astype(int)
+        days = [f"day {day + 1}" for day in (minutes // 1440 if span < 2 else minutes // 1440 // 30 * 30)]
+        clocks = [f"{m // 60 % 24:02d}:{m % 60:02d}" for m in minutes]
+        both = clocks if time.horizon_h <= 24 else list(map(", ".join, zip(days, clocks)))
+        return pd.Index(days if span else both), title
+    starts = local_starts(time)
+    form = ("%H:%M" if time.horizon_h <= 25 else "%d %b %H:%M", "%a %d %b", "%b %Y")[span]
+    clocks_change = starts[0].utcoffset() != starts[-1].utcoffset()
+    return starts.strftime(form + " %Z" * (clocks_change and not span)), title
