@@ -120,8 +120,6 @@ def _show(result: "xr.Dataset") -> None:
     )
     for name, family in (("irradiance", "Beta"), ("speed", "Weibull")):
         if f"{name}_ks" in result and (fitted := int(result[f"{name}_ks"].count())):
-            # The Kolmogorov-Smirnov test's critical value at 5 %.
+            # The Kolmogorov-Smirnov test's critical value. It is lenient where the data gave the parameters.
             close = int((result[f"{name}_ks"] * result[f"{name}_count"] ** 0.5 < 1.36).sum())
-            terminal.say(
-                f"{family}: KS is below 1.36/√n, which chance alone can give, in {close} of {fitted} hours."
-            )
+            terminal.say(f"{family}: KS is below 1.36/√n, a lenient 5 % limit, in {close} of {fitted} hours.")

@@ -103,7 +103,7 @@ def _days(table: Table, year: str | None, month: str | None, day: str) -> Floats
     days = _whole(table, day)
     if month:
         return dates.from_calendar(years, _whole(table, month), days)
-    return dates.from_calendar(years, ones, ones) + np.where(days <= 366, days - 1, np.nan) * DAY
+    return np.where(days <= 366, dates.from_calendar(years, ones, ones) + (days - 1) * DAY, np.nan)
 
 
 def _numbered(table: Table, found: TimeColumns, marks: str | None) -> tuple[Floats, float, str]:

@@ -102,7 +102,8 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
         # Serial days are often saved with too few digits to hold the seconds.
         seconds = np.round(seconds / 60) * 60 if scale == DAY else np.round(seconds)
         blank = np.full(len(codes), np.nan)
-        return Stamps(seconds // DAY * DAY, seconds % DAY, blank if scale == DAY else seconds * 0, blank)
+        day = np.asarray(seconds // DAY * DAY, float)
+        return Stamps(day, seconds - day, blank if scale == DAY else np.zeros(len(codes)), blank)
     parts = _split(cells)
     date_texts, clock_texts, labels, ends = ([part[place] for part in parts] for place in range(4))
     clock = _each(clock_texts, clock_seconds)

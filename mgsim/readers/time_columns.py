@@ -191,13 +191,13 @@ def _parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
         part = _part(name)
         if name in formed or not part or not (cells := table.sample(name)):
             continue
-        counts = [re.fullmatch(r"(?i)(h[eb]? ?)?[\d.,]+ ?[abxh*]?", cell) for cell in cells]
-        fits = 2 * sum(map(bool, counts)) > len(cells) or (part == "month" and dates.month_number(cells[0]))
+        counts = [is_number(re.sub(r"(?i)^h[eb]? ?| ?[abxh*]$", "", cell)) for cell in cells]
+        fits = 2 * sum(counts) > len(cells) or bool(part == "month" and dates.month_number(cells[0]))
         if words(name) == "min":
             fits = fits and not any(has_word(other, "max") for other in table.columns)
         elif len(_core(name)) == 1 or part == "time":
             whole_day = part != "period" and "stamp" not in formed.values() and (formed or "day" in found)
-            fits = fits and (whole_day or _counts_up(table, name))
+            fits = fits and (bool(whole_day) or _counts_up(table, name))
         if fits:
             found.setdefault(part, name)
     return found or _unnamed_parts(table, formed)

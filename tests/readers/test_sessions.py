@@ -14,7 +14,7 @@ LOGS = {
     "chargepoint": (
         "Station Name,Start Date,Start Time Zone,End Date,End Time Zone,Transaction Date (Pacific Time),"
         "Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),Energy (kWh),GHG Savings (kg),Ended By\n"
-        "A,6/13/2024 21:30,EDT,6/14/2024 14:00,UTC,6/14/2024 7:02,12:30:00,2:00:00,12.5,5.2,Plug Out at Vehicle"
+        "A,6/13/2024 21:30,EDT,6/14/2024 14:00,UTC,6/14/2024 7:02,12:30:00,2:00:00,12.5,5.2,Driver"
     ),
     "elaad": (
         "TransactionId,UTCTransactionStart,UTCTransactionStop,StartCard,ConnectedTime,ChargeTime,"
