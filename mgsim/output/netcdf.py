@@ -5,7 +5,9 @@ import warnings
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import netCDF4
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 from mgsim.errors import InputError
 from mgsim.version import FORMAT
@@ -35,16 +37,24 @@ def root_of(result: Result) -> xr.Dataset:
 
 
 def write_netcdf(result: Result, path: Path) -> None:
-    tree = as_tree(result).copy()
-    tree.attrs = {"Conventions": "CF-1.11", "format": FORMAT} | tree.attrs
-    encoding = {
-        node.path: {name: _encoding(name, v) for name, v in node.to_dataset(inherit=False).variables.items()}
-        for node in tree.subtree
-    }
-    tree.to_netcdf(path, engine="netcdf4", encoding=encoding)
+    """Group by group, since `to_netcdf` first spends a third of a second on importing Dask's cluster."""
+    with netCDF4.Dataset(path.absolute(), "w") as file:
+        for node in as_tree(result).subtree:
+            group = node.to_dataset()
+            if node.is_root:
+                group.attrs = {"Conventions": "CF-1.11", "format": FORMAT} | group.attrs
+            else:
+                # With the coordinates that it uses, a group can be opened alone.
+                group = group.drop_dims(set(group.dims) - set(node.to_dataset(inherit=False).dims))
+            encoding = {name: _encoding(name, variable) for name, variable in group.variables.items()}
+            store = NetCDF4DataStore(file if node.is_root else file.createGroup(node.path))  # type: ignore[no-untyped-call]
+            group.dump_to_store(store, encoding=encoding)
 
 
 def _encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
+    if variable.dtype.kind in "UO":
+        # With strings of variable length, the netCDF library crashes a process that opens the file twice.
+        return {"dtype": "S1"}
     if variable.dims == (name,) and variable.dtype.kind == "f":
         return {"_FillValue": None}  # CF allows no gap in a coordinate
     large = variable.size >= _PACKED_FROM and variable.dtype.kind in "fib"
@@ -59,7 +69,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             warnings.simplefilter("ignore")  # of other programs' conventions
             with xr.open_datatree(file.absolute(), engine="netcdf4", decode_timedelta=False) as opened:
                 _require_ours(opened, file)
-                tree = opened.load()
+                tree = opened.load().map_over_datasets(_as_made)
     except InputError:
         raise
     except PermissionError:
@@ -70,6 +80,13 @@ def load(path: str | os.PathLike[str]) -> Result:
             "or make it again."
         ) from None
     return tree if kind_of(tree) == "run" or tree.children else tree.to_dataset()
+
+
+def _as_made(group: xr.Dataset) -> xr.Dataset:
+    """With text in arrays of strings again."""
+    texts = {name: v.astype(str) for name, v in group.variables.items() if v.dtype.kind == "O"}
+    labels = {name: texts.pop(name) for name in group.coords if name in texts}
+    return group.assign_coords(labels).assign(texts)
 
 
 def loaded(result: Result | str | os.PathLike[str], kind: str | None = None) -> Result:
