@@ -1,7 +1,7 @@
 """The front by the epsilon-constraint method: the cheapest schedule under each of a set of emission caps."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from mgsim.studies import front, points
 from mgsim.studies.points import Point
 from mgsim.studies.workers import Workers
 
+Solve: TypeAlias = Callable[[Sequence[Mapping[str, Any]], str], list[Point]]
+
 _EMISSION_ONLY = {"objective.cost_weight": 0, "objective.emission_price": 1}
 _NOISE = 1e-7  # share of a total within which two solutions are the same
 _FINEST = 1e-4  # share of the emission's span within which no further point is sought
 _EVEN = 0.04  # share of the spacing by which a point may miss its place
-_SPREAD_ROUNDS, _MOST_ROUNDS = 4, 30
+_MOST_ROUNDS = 30
 
 
 def objectives(found: Sequence[Point]) -> Floats:
@@ -46,9 +48,12 @@ def front_by_caps(pool: Workers, base: Scenario, count: int) -> list[Point]:
     if len(found) < 2:
         return found or [cheap]
     found = front_of(_true_ends(solve, cheap, clean))
+    proven = all(point.values["gap"] <= _FINEST for point in found)
+    if not proven:
+        found = _by_prices(solve, found, count)
     caps: list[float] = []
     for number in range(1, _MOST_ROUNDS + 1):
-        new = _next_caps(objectives(found), np.array(caps), count, number <= _SPREAD_ROUNDS)
+        new = _next_caps(objectives(found), np.array(caps), count, number <= (4 if proven else 2))
         if not new:
             break
         caps += new
@@ -58,9 +63,7 @@ def front_by_caps(pool: Workers, base: Scenario, count: int) -> list[Point]:
     return [found[row] for row in front.most_even(objectives(found), count)]
 
 
-def _true_ends(
-    solve: Callable[[Sequence[Mapping[str, Any]], str], list[Point]], cheap: Point, clean: Point
-) -> list[Point]:
+def _true_ends(solve: Solve, cheap: Point, clean: Point) -> list[Point]:
     """Of the cleanest schedules the cheapest, and of the cheapest the cleanest."""
     (least_cost, most), (_, least) = objectives([cheap, clean])
     # A cap at the very least emission leaves a solver no room.
@@ -76,6 +79,24 @@ def _true_ends(
         if as_cheap and tied.values["total_emission"] < most - _FINEST * (most - least):
             cheap = tied
     return [cheap, clean]
+
+
+def _by_prices(solve: Solve, found: list[Point], count: int) -> list[Point]:
+    """The corners of the front's convex hull: between two neighbours, emission is priced at their slope.
+
+    Valve points are searched better under a price than under a cap, which then only fills the hollows.
+    """
+    tried: set[float] = set()
+    for number in range(1, count.bit_length() + 2):
+        both = objectives(found)
+        if len(both) < 2:
+            break
+        gaps, slopes = front.gaps(both), -np.diff(both[:, 0]) / np.diff(both[:, 1])
+        prices = [price for price in slopes[gaps > gaps.sum() / count].tolist() if price not in tried]
+        tried.update(prices)
+        priced = solve([{"objective.emission_price": price} for price in prices], f"Prices, round {number}")
+        found = front_of([*found, *priced])
+    return found
 
 
 def _next_caps(found: Floats, tried: Floats, count: int, spread: bool) -> list[float]:
