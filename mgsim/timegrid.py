@@ -59,7 +59,7 @@ class TimeGrid:
         step = np.minimum((middle / self.step_h).astype(int), self.steps - 1)
         held = np.asarray(values, float)[self.clock_h(middle).astype(int) % 24]
         first = held[np.searchsorted(step, np.arange(self.steps))]
-        return first + np.bincount(step, (held - first[step]) * length, self.steps) / self.step_h
+        return np.asarray(first + np.bincount(step, (held - first[step]) * length, self.steps) / self.step_h)
 
     def label(self, step: int) -> str:
         """A step as a planner would name it, such as 'step 19 (18:00)'. Steps count from 1."""

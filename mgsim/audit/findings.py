@@ -79,7 +79,7 @@ class Findings:
         kind: str,
         subjects: Sequence[str],
         excess: Floats,
-        tolerance: ArrayLike,
+        tolerance: Floats | float,
         words: str,
         limit: ArrayLike = 0.0,
         steps: ArrayLike | None = None,

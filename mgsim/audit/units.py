@@ -8,7 +8,7 @@ from mgsim.system.model import Schedule, System
 
 
 def hourly(curves: Floats, schedule: Schedule) -> Floats:
-    """Cost or emission per hour (time, source). Written out again here, so that no solver's slip is shared."""
+    """Cost or emission per hour (time, source), written out again so that no solver's slip is shared."""
     constant, linear, square, valve, valve_rate, valve_from, height, rate = curves
     p = schedule.p_mw
     value = constant + linear * p + square * p**2 + np.abs(valve * np.sin(valve_rate * (p - valve_from)))
@@ -69,7 +69,7 @@ def check_commitment(system: System, schedule: Schedule, findings: Findings) -> 
     findings.check(
         kind, names, early_start, 1e-6, "starts {amount} before its rest of {limit} ends", rules.min_down_h
     )
-    return cost
+    return np.asarray(cost)
 
 
 def check_sums(system: System, schedule: Schedule, findings: Findings, tolerance: Tolerance) -> None:

@@ -2,20 +2,44 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from mgsim.cli import check, init, listing, run
+from mgsim.cli import (
+    audit,
+    check,
+    compare,
+    export,
+    fit,
+    hosting,
+    init,
+    listing,
+    pareto,
+    report,
+    reproduce,
+    run,
+    sweep,
+)
 from mgsim.cli.terminal import complain, say
 from mgsim.errors import InputError, MgsimError, OutputError
 from mgsim.version import __version__
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.command,
     "list": listing.command,
     "init": init.command,
     "check": check.command,
+    "sweep": sweep.command,
+    "hosting": hosting.command,
+    "pareto": pareto.command,
+    "compare": compare.command,
+    "reproduce": reproduce.command,
+    "audit": audit.command,
+    "fit": fit.command,
+    "export": export.command,
+    "report": report.command,
 }
 
 app = typer.Typer(

@@ -8,6 +8,7 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.dispatch.problem import StepProblem
 from mgsim.dispatch.refine import refine
+from mgsim.errors import InputError
 from mgsim.optimizers.task import Algorithm, Task
 
 
@@ -65,6 +66,8 @@ def dispatch(
             problem.score, problem.lower, problem.upper, settings.population, settings.evaluations, start
         )
         settings.algorithm(task, rng)
+        if not task.used:
+            raise InputError("The algorithm scored no point. It must call task.evaluate until task.done.")
         improvements = task.improvements
         take(task, Author.SEARCH)
     if settings.refine and searching:

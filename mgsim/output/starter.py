@@ -1,6 +1,7 @@
 """Copies a bundled scenario as one file to edit, with its data beside it."""
 
 import json
+import os
 import re
 from functools import partial
 from pathlib import Path
@@ -12,8 +13,9 @@ from mgsim.scenario import bundled, merge
 from mgsim.scenario.schema import ASSETS
 
 
-def copy_bundled(name: str, folder: Path) -> list[Path]:
-    """Returns the files, the scenario first. A file that is there already with other content is an error."""
+def init(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
+    """Copy a bundled scenario with its data, and return the files, the scenario first. None is overwritten."""
+    folder = Path(folder)
     if name not in bundled.paths():
         merge.locate(name, bundled.SCENARIOS)
         raise InputError(f"{name} is not the name of a bundled scenario. `mgsim list` shows those.")

@@ -26,7 +26,7 @@ class Frame:
         self.system, self.elastic = system, elastic
         self.program = Program()
         self.step_h, self.steps = system.time.step_h, system.time.steps
-        self.size = system.typical_price * system.typical_mw * self.step_h
+        self.size = system.typical_cost
         self.nudge_price = TIE_BREAK * system.typical_price * self.step_h
         self.costs: list[Term] = []
         self.nudges: list[Term] = []  # tie-breaks, too small to matter, which the bound allows for

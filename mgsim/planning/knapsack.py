@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning import shapes
 from mgsim.system.sources import LINEAR, SQUARE, VALVE, VALVE_RATE, curve_values
 from mgsim.system.step import EXPORT_PRICE, IMPORT_PRICE, PEAK_MW, PEAK_PRICE, TIE_HIGH, TIE_LOW, Step
@@ -22,7 +22,7 @@ class _Item:
 
     mw: Floats
     cost: Floats
-    corner: np.ndarray
+    corner: Bools
     now_mw: float
     unit: int = -1
 
@@ -92,7 +92,9 @@ class _Knapsack:
         p_mw = np.union1d(corners, even[~shapes.in_zone(shape[1], even)])
         corner = np.zeros(len(p_mw), bool)
         corner[np.searchsorted(p_mw, corners)] = True
-        return _Item(p_mw * weight, curve_values(shape[0], p_mw), corner, self._p_mw[unit] * weight, unit)
+        return _Item(
+            p_mw * weight, curve_values(shape[0], p_mw), corner, float(self._p_mw[unit] * weight), unit
+        )
 
     def _pool(self, units: Ints, tie_mw: float) -> None:
         """The convex units and the grid as one curve: their slices in the order of their slopes."""
@@ -209,7 +211,8 @@ class _Knapsack:
         delivered = {free: self._items[free].now_mw - states.surplus_mw[state]}
         while states.before and states.parent is not None and states.chosen_mw is not None:
             delivered[states.item] = states.chosen_mw[state]
-            states, state = states.before, states.parent[state]
+            state = int(states.parent[state])
+            states = states.before
         p_mw, (owner, width) = self._p_mw.copy(), self._slices
         for index, item in enumerate(self._items[:-1]):
             p_mw[item.unit] = delivered[index] / self._weight[item.unit]

@@ -10,6 +10,12 @@ from mgsim.arrays import Floats, Ints
 from mgsim.planning.program import Goal, Program, Solution
 
 _FIRST_TANGENTS = 9
+# On a small program these take several times as long as the search that they are meant to shorten.
+_FEW_INTEGERS = 400
+_FOR_LARGE_PROGRAMS = (
+    "mip_allow_restart",
+    *(f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")),
+)
 
 
 class Cuts:
@@ -97,6 +103,8 @@ def solve_mixed(
     """
     highs, _ = _loaded(program, goal, program.low, program.high, cuts.matrix(), integers=True)
     options = {"mip_rel_gap": gap, "mip_abs_gap": gap / 10, "mip_feasibility_tolerance": 1e-7}
+    if program.integer.sum() <= _FEW_INTEGERS:
+        options |= dict.fromkeys(_FOR_LARGE_PROGRAMS, False)
     limits = {"mip_max_nodes": nodes, "time_limit": max(seconds, 0.0)}
     unlimited = {"mip_max_nodes": 2**31 - 1, "time_limit": math.inf, "mip_max_improving_sols": 1}
     for attempt in (limits, unlimited) if need_point else (limits,):

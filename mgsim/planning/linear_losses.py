@@ -90,7 +90,7 @@ def _network(frame: Frame, flows: Flows, tangent: Tangent) -> tuple[Ints, Floats
     injection = system.injection(schedule)
     for _ in range(30):  # without a flow at the schedule, look from a point nearer to an idle network
         slopes, curvature, (loss_mw, vm_pu, loading) = _differences(system, injection, directions)
-        lost = np.isnan(slopes[0]).any(axis=0)
+        lost = np.isnan(slopes[0].sum(axis=0))
         if not lost.any():
             break
         retreat = 0.2 * lost[:, None] * (np.eye(len(directions))[-1] * sheddable_mw[:, None] - at)

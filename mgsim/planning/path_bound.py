@@ -41,7 +41,8 @@ def path_bound(system: System, weight: Floats, objective: float, effort: Effort)
         answer = model.answer(relaxed, bound)
         need_mw = (weight * answer.schedule.p_mw[:, units]).sum(axis=1)
         prices = answer.price if prices is None else prices
-        seen, stride, direction = [], 1.0, np.zeros(len(prices))
+        seen: list[tuple[float, Floats, Floats, Floats]] = []
+        stride, direction = 1.0, np.zeros(len(prices))
         hoped = (objective - bound) / step_h
         for _ in range(ascents):
             slopes = prices[:, None] * weight - linear

@@ -1,20 +1,20 @@
 """The plan: the best schedule for the whole horizon, and a bound that no schedule beats."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from mgsim.arrays import Bools
 from mgsim.errors import SolverError
 from mgsim.planning.day_model import Answer, Options
 from mgsim.planning.search import Effort
 from mgsim.planning.shapes import is_rough
-from mgsim.planning.true_flow import solve_true
+from mgsim.planning.true_flow import solve_near, solve_true
 from mgsim.planning.valves import with_valve_points
-from mgsim.system.model import System
+from mgsim.system.model import Schedule, System
 
-QUICK = Effort(gap=1e-3, rounds=3, nodes=100)
+QUICK = Effort(gap=1e-3, rounds=3, nodes=100, proves=False)
 
 
 def plan(
@@ -22,26 +22,28 @@ def plan(
 ) -> Answer:
     """Without `thorough`, valve points are left at their convex envelope."""
     effort = Effort(deadline=deadline)
-    answer = _first_possible(system, [Options(), Options(elastic=True)], effort)
+    answer = _first_possible(solve_true(system, Options(elastic), effort) for elastic in (False, True))
     if thorough and is_rough(system.objective_curves()).any():
         answer = with_valve_points(system, answer, effort, rng)
     return answer
 
 
-def replan(system: System, on: Bools) -> Answer:
-    """A quick plan for the rest of a day, which keeps the commitment `on` if that can serve it."""
-    choices = [Options(on=on), Options()] if system.sources.commitment.free.any() else [Options()]
-    return _first_possible(system, [*choices, Options(elastic=True)], QUICK)
+def replan(system: System, old: Schedule) -> Answer:
+    """A quick plan for the rest of a day, which keeps the old commitment if that can serve it."""
+    choices = [Options(on=old.on), Options()] if system.sources.commitment.free.any() else [Options()]
+    if system.network:
+        return _first_possible(solve_near(system, options, QUICK, old) for options in choices)
+    return _first_possible(
+        solve_true(system, options, QUICK) for options in [*choices, Options(elastic=True)]
+    )
 
 
-def _first_possible(system: System, choices: list[Options], effort: Effort) -> Answer:
+def _first_possible(answers: Iterable[Answer | None]) -> Answer:
     best = None
-    for options in choices:
-        answer = solve_true(system, options, effort)
-        if answer is not None and not answer.gives_way:
+    for answer in filter(None, answers):
+        if not answer.gives_way:
             return answer
-        if answer is not None and (best is None or answer.beats(best)):
-            best = answer
+        best = answer if best is None or answer.beats(best) else best
     if best is None:
         raise SolverError(
             "No schedule was found, even with all load shed. Check that the network can carry the least "

@@ -43,7 +43,7 @@ class Goal:
     size: float
 
     def padded(self, variables: int) -> Floats:
-        return np.r_[self.cost, np.zeros(variables - len(self.cost))]
+        return np.append(self.cost, np.zeros(variables - len(self.cost)))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Complexes, Floats, Ints
 from mgsim.planning.frame import Frame, Rank
 from mgsim.planning.generation import Generation
 from mgsim.system.model import Kron
@@ -141,7 +141,7 @@ def _edge_sizes(frame: Frame, net: Network) -> Floats:
 
 
 def _limit_currents(
-    frame: Frame, flows: Flows, net: Network, edges: tuple[Ints, Ints, Ints], shunt: np.ndarray
+    frame: Frame, flows: Flows, net: Network, edges: tuple[Ints, Ints, Ints], shunt: Complexes
 ) -> None:
     """Bound each current from above on the tree-like parts, so that fewer losses can be invented.
 
@@ -192,7 +192,7 @@ def _limit_currents(
         touching[parent].discard(edge)
         leaves.append(parent)
     if bounded:
-        edge, low, high = (np.array(part) for part in zip(*bounded))
-        slope, floor = (low + high).transpose(2, 1, 0), v_low[net.from_node[edge]]
-        chords = (-slope[0], p[:, edge]), (-slope[1], q[:, edge])
-        program.rows(-np.inf, -(low * high).sum(axis=2).T, (floor, current[:, edge]), *chords)
+        chosen, low, high = (np.array(part) for part in zip(*bounded))
+        slope, floor = (low + high).transpose(2, 1, 0), v_low[net.from_node[chosen]]
+        chords = (-slope[0], p[:, chosen]), (-slope[1], q[:, chosen])
+        program.rows(-np.inf, -(low * high).sum(axis=2).T, (floor, current[:, chosen]), *chords)

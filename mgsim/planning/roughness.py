@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning import shapes
 from mgsim.planning.frame import Frame
 from mgsim.planning.generation import Generation
@@ -64,13 +64,11 @@ class Roughness:
         difference[step, unit] = (true - modelled) * self._frame.step_h
         return difference
 
-    def prohibited(self, x: Floats) -> np.ndarray:
+    def prohibited(self, x: Floats) -> Bools:
         inside = shapes.in_zone(self._zones, x[self._units.p], 1e-8 * self._units.size_mw)
         return inside & (x[self._units.on] > 0.5)
 
-    def keep_in_segments(
-        self, p_mw: Floats, low: Floats, high: Floats, where: np.ndarray | bool = True
-    ) -> None:
+    def keep_in_segments(self, p_mw: Floats, low: Floats, high: Floats, where: Bools | bool = True) -> None:
         """Narrow the bounds of running units to the allowed segment that is nearest to these outputs."""
         p, running = self._units.p, low[self._units.on] > 0.5
         for bottom, top in self._zones.transpose(1, 2, 0):
@@ -94,23 +92,26 @@ class Roughness:
     def _envelopes(self) -> None:
         units, known = self._units, {}
         cuts: list[tuple[Ints, Ints, Floats, Floats]] = []
+        tangents = int(np.clip(1600 / max(self.units.sum() * self._frame.steps, 1), 24, 160))
         for unit in np.flatnonzero(self.units):
             ranges = units.low_mw[:, unit] + 1j * units.high_mw[:, unit]
             for span in np.unique(ranges):
                 key = (self._bent[:, unit].tobytes(), self._zones[unit].tobytes(), span)
                 if key not in known:
-                    known[key] = shapes.envelope(self._bent[:, unit], self._zones[unit], span.real, span.imag)
+                    known[key] = shapes.envelope(
+                        self._bent[:, unit], self._zones[unit], span.real, span.imag, tangents
+                    )
                 parts = np.broadcast_arrays(np.flatnonzero(ranges == span)[:, None], unit, *known[key])
                 cuts.append(tuple(part.ravel() for part in parts))  # type: ignore[arg-type]
         if cuts:
-            step, unit, slope, offset = map(np.concatenate, zip(*cuts))
-            line = (-slope, units.p[step, unit]), (-offset, units.on[step, unit])
-            self._frame.program.rows(0, np.inf, *self.bent_terms(unit, step), *line)
+            steps, owner, slope, offset = map(np.concatenate, zip(*cuts))
+            line = (-slope, units.p[steps, owner]), (-offset, units.on[steps, owner])
+            self._frame.program.rows(0, np.inf, *self.bent_terms(owner, steps), *line)
 
     def _majorants(self, around_mw: Floats) -> None:
         """Convex curves that touch the rough part at these outputs and nowhere lie below it."""
         program, rough = self._frame.program, self._rough[:, self.units]
-        at, p, on = (a[:, self.units] for a in (around_mw, self._units.p, self._units.on))
+        at, p, on = around_mw[:, self.units], self._units.p[:, self.units], self._units.on[:, self.units]
         angle = rough[VALVE_RATE] * (at - rough[VALVE_FROM])
         nearest = np.pi * np.round(angle / np.pi)
         sine, cosine = np.sin(angle - nearest), np.cos(angle - nearest)

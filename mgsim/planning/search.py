@@ -23,6 +23,7 @@ class Effort:
     gap: float = 1e-6
     rounds: int = 12
     nodes: int = 2000
+    proves: bool = True  # whether the bound is wanted
     deadline: float = math.inf  # on the clock of time.monotonic
 
     @property
@@ -51,7 +52,7 @@ def solve_day(model: DayModel, effort: Effort, valves: bool = False) -> Answer |
             program.high[slack] = 0
     best = _search(model, frame.goal(None), effort, valves)
     if best is None:
-        return found and model.answer(found, -math.inf)
+        return None if found is None else model.answer(found, -math.inf)
     return model.answer(best, best.bound)
 
 
@@ -68,7 +69,7 @@ def _search(model: DayModel, goal: Goal, effort: Effort, valves: bool | None) ->
     point = solve_relaxed(program, goal, program.low, program.high)
     if point is None:
         return None
-    bound, best, cuts = point.bound, None, None
+    bound, best, cuts, stalled = point.bound, None, None, False
     for round_ in range(effort.rounds * 4):
         candidate = point if cuts is None and not model.cheats(point.x) else _settled(model, goal, point.x)
         if candidate:
@@ -77,15 +78,15 @@ def _search(model: DayModel, goal: Goal, effort: Effort, valves: bool | None) ->
                 best = replace(candidate, objective=candidate.objective + extra)
         # If the count of nodes stopped HiGHS short, it would do so again.
         cut_short = not effort.closed(point.objective, point.bound, goal.size) and cuts is not None
-        spent = cut_short or round_ >= effort.rounds or effort.seconds_left <= 0
+        spent = cut_short or stalled or round_ >= effort.rounds or effort.seconds_left <= 0
         if best and (spent or effort.closed(best.objective, bound, goal.size)):
             break
         if candidate is point and not valves:
             break
         first = cuts is None
         cuts = cuts or Cuts(program)
-        changed = model.tighten(point.x, bool(valves)) | (cuts.add_at(point.x, only_broken=not first) > 0)
-        if not (changed or first):
+        split = model.tighten(point.x, bool(valves))
+        if not (cuts.add_at(point.x, only_broken=not first) or split or first):
             break
         if candidate and candidate is not point:
             cuts.add_at(candidate.x, only_broken=False)
@@ -94,6 +95,8 @@ def _search(model: DayModel, goal: Goal, effort: Effort, valves: bool | None) ->
         )
         if point is None:
             break
+        # With the same choices and no higher bound, all that is left is the solver's tolerance.
+        stalled = not split and not first and effort.closed(point.bound, bound, goal.size)
         bound = max(bound, point.bound)
     return best and replace(best, bound=min(bound, best.objective))
 

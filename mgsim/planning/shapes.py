@@ -17,7 +17,7 @@ from mgsim.system.sources import (
     curve_values,
 )
 
-_SAMPLES, _TANGENTS = 512, 24
+_SAMPLES = 512
 
 
 def is_rough(curves: Floats) -> Bools:
@@ -74,7 +74,7 @@ def sag(curve: Floats, low: float, high: float, spacing: float) -> float:
     return float(bend * spacing**2 / 8)
 
 
-def envelope(curve: Floats, zones: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+def envelope(curve: Floats, zones: Floats, low: float, high: float, tangents: int) -> tuple[Floats, Floats]:
     """Slopes and offsets of lines that lie below the curve and trace its convex envelope."""
     from scipy.optimize import isotonic_regression
 
@@ -86,7 +86,7 @@ def envelope(curve: Floats, zones: Floats, low: float, high: float) -> tuple[Flo
     if len(x) > 1:
         # The slopes of the greatest convex minorant are the isotonic regression of the curve's own.
         hull = isotonic_regression(np.diff(y) / np.diff(x), weights=np.diff(x)).x
-        at = np.searchsorted(x, np.r_[np.linspace(low, high, _TANGENTS), corners(curve, zones, low, high)])
+        at = np.searchsorted(x, np.r_[np.linspace(low, high, tangents), corners(curve, zones, low, high)])
         slopes = np.unique(hull[np.clip(np.r_[at - 1, at], 0, len(hull) - 1)])
     offsets = (values - slopes[:, None] * p_mw).min(axis=1)
     return slopes, offsets - sag(curve, low, high, (high - low) / _SAMPLES)

@@ -1,5 +1,6 @@
 """Finds a schedule that the true power flow bears out."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,47 +9,87 @@ from mgsim.planning.day_model import Answer, DayModel, Options
 from mgsim.planning.frame import Rank
 from mgsim.planning.linear_losses import Tangent, true_state
 from mgsim.planning.search import Effort, solve_day
-from mgsim.system.model import System
+from mgsim.system.model import Schedule, System
 
 _ROUNDS, _FREE_ROUNDS = 24, 2
+# Each round of an integer search carries every cone of a network, so a large one gets few.
+_LARGE_NETWORK, _LARGE_ROUNDS, _LARGE_GAP = 300, 3, 5e-5
+
+
+def is_large(system: System) -> bool:
+    return system.network is not None and system.nodes * system.time.steps > _LARGE_NETWORK
 
 
 def solve_true(system: System, options: Options, effort: Effort, valves: bool = False) -> Answer | None:
     """The convex model's answer if its losses are the true ones, and otherwise a local optimum near it."""
-    relaxed = solve_day(DayModel(system, options), effort, valves)
-    if relaxed is None or _is_true(system, relaxed):
+    on_cones = effort
+    if is_large(system):
+        on_cones = replace(effort, rounds=min(effort.rounds, _LARGE_ROUNDS), gap=max(effort.gap, _LARGE_GAP))
+    relaxed = solve_day(DayModel(system, options), on_cones, valves)
+    if relaxed is None or not _untruth(system, relaxed):
         return relaxed
-    if system.network and not options.elastic and not options.limit_losses:
-        tighter = solve_day(DayModel(system, replace(options, limit_losses=True)), effort, valves)
-        relaxed = tighter or relaxed
-    size = system.typical_price * system.typical_mw * system.time.step_h
-    best, last = None, relaxed
+    bound = relaxed.bound
+    found = solve_near(system, options, effort, relaxed.schedule, bound, valves) or _doubted(system, relaxed)
+    wants_bound = effort.proves and options.around_mw is None and not found.gives_way
+    if wants_bound and system.network and not on_cones.closed(found.objective, bound, system.typical_cost):
+        model = DayModel(system, replace(options, limit_losses=True))
+        tighter = solve_day(model, replace(on_cones, rounds=1) if is_large(system) else effort, valves)
+        bound = max(bound, tighter.bound) if tighter else bound
+    return replace(found, bound=bound)
+
+
+def solve_near(
+    system: System,
+    options: Options,
+    effort: Effort,
+    start: Schedule,
+    bound: float = -math.inf,
+    valves: bool = False,
+) -> Answer | None:
+    """Solve again and again with the losses linearised at the last schedule, held ever nearer to it."""
+    best, last = None, None
     for round_ in range(_ROUNDS):
-        # The commitment is chosen again at first, with no pull, since that suits the integer solver.
-        free = round_ < _FREE_ROUNDS and options.on is None and system.sources.commitment.free.any()
+        schedule = last.schedule if last else start
+        # At first all choices are made again, with no pull, since that suits the integer solver.
+        free = round_ < _FREE_ROUNDS and (
+            valves or (options.on is None and system.sources.commitment.free.any())
+        )
         near = replace(
             options,
-            on=None if free else last.schedule.on,
-            around_mw=last.schedule.p_mw if valves and not free else options.around_mw,
-            tangent=Tangent(last.schedule, 0.0 if free else 0.25 * 1.7**round_),
+            on=options.on if free else schedule.on,
+            around_mw=schedule.p_mw if valves and not free else options.around_mw,
+            tangent=Tangent(schedule, 0.0 if free else 0.25 * 1.7**round_),
         )
-        found = solve_day(DayModel(system, near), effort)
+        found = solve_day(DayModel(system, near), effort, valves and free)
         found = found or solve_day(DayModel(system, replace(near, elastic=True)), effort)
         if found is None:
             break
-        stalled = effort.closed(last.objective, found.objective, size) and not free
+        stalled = last and not free and effort.closed(last.objective, found.objective, system.typical_cost)
         last = found
-        if _is_true(system, found):
+        if not _untruth(system, found):
             best = found if best is None or found.beats(best) else best
-            if stalled or effort.closed(best.objective, relaxed.bound, size) or effort.seconds_left <= 0:
+            if (
+                stalled
+                or effort.closed(best.objective, bound, system.typical_cost)
+                or effort.seconds_left <= 0
+            ):
                 break
-    return replace(best or last, bound=relaxed.bound)
+    return best or (last and _doubted(system, last))
 
 
-def _is_true(system: System, answer: Answer) -> bool:
+def _doubted(system: System, answer: Answer) -> Answer:
+    return replace(answer, slack=answer.slack + np.eye(len(Rank))[Rank.LIMITS] * _untruth(system, answer))
+
+
+def _untruth(system: System, answer: Answer) -> float:
+    """By how much the true flow breaks what the answer claims. 0 if it doesn't."""
     loss_mw, excess = true_state(system, answer.schedule)
-    same_losses = np.all(np.abs(loss_mw - answer.loss_mw) <= 2e-7 * system.typical_mw)
-    if not same_losses or answer.slack[Rank.LIMITS] < 1e-7:
-        return bool(same_losses and excess.max() <= 5e-8)
+    wrong_loss = np.abs(loss_mw - answer.loss_mw).max() / system.typical_mw
     # Slack on squared voltages and currents is near the excess itself, but not equal to it.
-    return bool(excess.sum() <= 1.3 * answer.slack[Rank.LIMITS])
+    claimed = answer.slack[Rank.LIMITS]
+    hidden = excess.max() - 5e-8 if claimed < 1e-7 else excess.sum() - 1.3 * claimed
+    return (
+        0.0
+        if wrong_loss <= 2e-7 and hidden <= 0
+        else float(np.nan_to_num(wrong_loss + max(hidden, 0), nan=1e3)) + 2e-7
+    )

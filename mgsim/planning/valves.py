@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Bools, Floats
 from mgsim.planning import anneal, shapes
 from mgsim.planning.day_model import Answer, Options
 from mgsim.planning.generation import reachable_mw
@@ -12,7 +12,7 @@ from mgsim.planning.knapsack import best_step
 from mgsim.planning.linear_losses import marginal_losses
 from mgsim.planning.path_bound import path_bound
 from mgsim.planning.search import Effort
-from mgsim.planning.true_flow import solve_true
+from mgsim.planning.true_flow import is_large, solve_near, solve_true
 from mgsim.system.model import System
 from mgsim.system.sources import CURVE_ROWS, SQUARE, VALVE, VALVE_RATE
 from mgsim.system.step import Step
@@ -45,7 +45,8 @@ def with_valve_points(system: System, first: Answer, effort: Effort, rng: np.ran
         search.bound = max(search.bound, path_bound(system, weight, search.best.objective, effort))
     curves = system.objective_curves()[:, search.rough]
     arcs = np.ceil(curves[VALVE_RATE] * (sources.rated_mw - sources.p_min_mw)[search.rough] / np.pi).clip(1)
-    if len(arcs) <= _EXACT_UNITS and arcs.sum() * system.time.steps <= _EXACT_ARCS and not search.finished:
+    small = len(arcs) <= _EXACT_UNITS and arcs.sum() * system.time.steps <= _EXACT_ARCS
+    if small and not is_large(system) and not search.finished:
         exact = solve_true(system, Options(elastic=first.gives_way), replace(effort, rounds=20), valves=True)
         if exact:
             search.bound = max(search.bound, exact.bound)
@@ -71,11 +72,15 @@ class _Search:
     def take(self, answer: Answer) -> None:
         self.best = answer if answer.beats(self.best) else self.best
 
-    def polish(self, p_mw: Floats, on: np.ndarray | None = None) -> None:
+    def polish(self, p_mw: Floats, on: Bools | None = None) -> None:
         """Descend from these outputs, each time on convex costs that lie above the true ones."""
         on, last = self.best.schedule.on if on is None else on, np.inf
         for _ in range(_POLISHES):
-            answer = solve_true(self._system, Options(self._elastic, on, p_mw), self._effort)
+            system, options = self._system, Options(self._elastic, on, p_mw)
+            if is_large(system):
+                answer = solve_near(system, options, self._effort, replace(self.best.schedule, p_mw=p_mw))
+            else:
+                answer = solve_true(system, options, self._effort)
             if answer is None or answer.gives_way > self._elastic:
                 return
             self.take(answer)
@@ -149,7 +154,7 @@ class _Search:
         corners = shapes.corners(self._curves[:, unit], sources.zones_mw[unit], low, high)
         up, down = sources.ramp_up_mw[unit], sources.ramp_down_mw[unit]
         points = np.unique(corners[:, None] + [0, up, -up, down, -down])
-        return points[(low < points) & (points < high)]
+        return np.asarray(points[(low < points) & (points < high)])
 
     def _table(self) -> Floats:
         system, schedule, sources, tie = (
@@ -184,4 +189,4 @@ class _Search:
             room[:, 0] = headroom - limits.reserve_share * load_mw
         if np.isfinite(limits.dg_share_max):
             room[:, 1] = limits.dg_share_max * load_mw - schedule.p_mw.sum(axis=1)
-        return np.maximum(room, 0)
+        return room.clip(0)

@@ -31,3 +31,8 @@ def entries() -> list[Entry]:
         parent = table.get("extends")
         found.append(Entry(name, table.get("description", ""), parent and Path(parent).stem))
     return found
+
+
+def list_scenarios() -> dict[str, str]:
+    """The names of the bundled scenarios, each with a line about it."""
+    return {entry.name: entry.description for entry in entries()}

@@ -24,7 +24,7 @@ class Scenario:
 
     @classmethod
     def load(cls, source: "Source", changes: Mapping[str, Any] | None = None) -> "Scenario":
-        """The scenario of a path, a bundled name or a dictionary, with dotted keys changed."""
+        """The scenario of a path, a bundled name, a dictionary or a result, with dotted keys changed."""
         if isinstance(source, Scenario) and not changes:
             return source
         scenario = cls.__new__(cls)
@@ -65,6 +65,8 @@ class Draft:
     def of(cls, source: Source) -> "Draft":
         if isinstance(source, Scenario):
             return source._draft
+        if isinstance(attributes := getattr(source, "attrs", None), Mapping):
+            return cls(merge.of_result(attributes), Path().absolute(), "")
         if isinstance(source, Mapping):
             return cls(merge.from_table(merge.plain(source), Path()), Path().absolute(), "")
         if not isinstance(source, str | os.PathLike):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import json
 import os
 import re
 import tomllib
@@ -50,6 +51,8 @@ def from_file(path: Path, seen: tuple[Path, ...] = ()) -> Raw:
         circle = " -> ".join(link.name for link in chain)
         raise InputError(f"{path}: extends: these files form a cycle: {circle}. Remove one `extends`.")
     limits.require_within(len(seen), limits.EXTENDS_DEPTH, f"levels of `extends` at {path}", "Merge some.")
+    if path.suffix == ".nc":
+        return of_result(_attributes(path), path)
     text = read_text(path, limits.SCENARIO_BYTES)
     try:
         table = plain(tomllib.loads(text))
@@ -59,6 +62,26 @@ def from_file(path: Path, seen: tuple[Path, ...] = ()) -> Raw:
             cure += " In a Windows path, write / for \\, or use 'single quotes'."
         raise InputError(f"{path}: this is not valid TOML: {error}. {cure}") from None
     return from_table({"name": path.stem} | table, path.parent, chain)
+
+
+def of_result(attributes: Mapping[str, Any], origin: object = "The result") -> Raw:
+    """The scenario that a result holds."""
+    try:
+        return dict(json.loads(attributes["scenario"]))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{origin}: holds no scenario. Give a result of mgsim, or a scenario file."
+        ) from None
+
+
+def _attributes(path: Path) -> Mapping[str, Any]:
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path.absolute()) as file:
+            return dict(file.__dict__)
+    except OSError:
+        return {}
 
 
 def from_table(table: Raw, folder: Path, seen: tuple[Path, ...] = ()) -> Raw:
@@ -85,7 +108,7 @@ def overridden(table: Raw, changes: Mapping[str, Any], folder: Path) -> Raw:
         here = _anchored(name, Path())
         return here if os.path.exists(here) else _anchored(name, folder)  # noqa: PTH110 (never raises)
 
-    table = plain(table)
+    table = dict(plain(table))
     for key, value in changes.items():
         parent, last = _parent(table, key)
         if value is None:

@@ -16,7 +16,7 @@ from mgsim.planning.planner import replan
 from mgsim.planning.shapes import is_rough
 from mgsim.simulation.state import State, rest_of
 from mgsim.system.draws import Day, expected_day, on_day
-from mgsim.system.model import TIE_BREAK, System
+from mgsim.system.model import TIE_BREAK, Schedule, System
 from mgsim.system.sources import LINEAR, curve_values
 from mgsim.system.step import PEAK_MW, TIE_LOW, Step
 
@@ -194,10 +194,16 @@ class Operator:
 
     def _replan(self, t: int) -> None:
         rest = rest_of(on_day(self.system, self.known), t, self._state)
-        answer = replan(rest, self.schedule.on[t:])
-        for name in ("p_mw", "q_mvar", "on", "tie_mw", "unserved_mw"):
-            getattr(self.schedule, name)[t:] = getattr(answer.schedule, name)
-        self.schedule.slot_mw[self.system.stores.slot_step >= t] = answer.schedule.slot_mw
+        later = self.system.stores.slot_step >= t
+        by_step = {
+            name: getattr(self.schedule, name)[t:]
+            for name in ("p_mw", "q_mvar", "on", "tie_mw", "unserved_mw")
+        }
+        old = Schedule(**by_step, slot_mw=self.schedule.slot_mw[later], start_mwh=rest.stores.start_mwh)
+        answer = replan(rest, old)
+        for name, values in by_step.items():
+            values[:] = getattr(answer.schedule, name)
+        self.schedule.slot_mw[later] = answer.schedule.slot_mw
         self._course, self.replanned[t] = Course(rest, answer, t), True
 
     def _carry_out(self, t: int, decision: Decision) -> None:

@@ -81,7 +81,7 @@ def _shared_out(expected: Floats, rng: np.random.Generator) -> Floats:
     total = expected.sum()
     whole = int(np.ceil(total - 1e-6)) or 1
     if whole > 100_000:
-        return rng.multinomial(whole, expected / total) * (total / whole)
+        return np.asarray(rng.multinomial(whole, expected / total) * (total / whole))
     picks = np.searchsorted(np.cumsum(expected / total)[:-1], rng.random(whole))
     weights = np.r_[np.ones(whole - 1), total - (whole - 1)]
     return np.bincount(picks, weights, len(expected)).astype(float)

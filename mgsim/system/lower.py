@@ -6,7 +6,7 @@ import numpy as np
 
 from mgsim import limits
 from mgsim.errors import Problems
-from mgsim.scenario.schema import Grid, Spec
+from mgsim.scenario.schema import ASSETS, Grid, Spec
 from mgsim.system.lower_sources import by_step, lower_sources
 from mgsim.system.lower_storage import StorageBuilder
 from mgsim.system.model import Connections, Kron, Loads, System, Tie
@@ -20,7 +20,7 @@ def lower(spec: Spec, origin: str = "") -> System:
     with problems.at("network"):
         network = _network(spec)
     with problems.at("time.steps"):
-        assets = sum(map(len, (spec.load, spec.generator, spec.wind, spec.pv, spec.battery, spec.ev_fleet)))
+        assets = sum(len(getattr(spec, kind)) for kind in ASSETS)
         cells = spec.time.steps * (assets + (network.nodes if network else 1))
         limits.require_within(cells, limits.DAY_CELLS, "steps times assets and buses", "Shorten the horizon.")
         states = spec.time.steps * spec.uncertainty.states * (len(spec.wind) + len(spec.pv))

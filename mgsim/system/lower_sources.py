@@ -1,6 +1,7 @@
 """Lowers generators, wind and PV to sources."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather,
     time = spec.time
     renewables: dict[str, Wind | Pv] = {}
     offers, weather = [], []
-    for family, group in enumerate((spec.wind, spec.pv)):
+    groups: tuple[Mapping[str, Wind | Pv], ...] = spec.wind, spec.pv
+    for family, group in enumerate(groups):
         streams: dict[bytes, int] = {}
         for name, asset in group.items():
             statistics = _statistics(asset, time)

@@ -173,6 +173,11 @@ class System:
         return float(load or max(drawn, self.sources.rated_mw.max(initial=0)) or 1.0)
 
     @property
+    def typical_cost(self) -> float:
+        """Likewise for the objective of one step."""
+        return self.typical_price * self.typical_mw * self.time.step_h
+
+    @property
     def tolerance_mw(self) -> float:
         """The least error of power that counts."""
         return min(5e-6, 1e-5 * self.typical_mw)

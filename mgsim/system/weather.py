@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Bools, Floats
 from mgsim.scenario.assets import Module
 
 STANDARD_W_M2, BRIGHTEST_W_M2 = 1000.0, 1500.0
@@ -123,7 +123,7 @@ def _edges(low: Floats, high: Floats, states: int, top: float) -> Floats:
     return edges
 
 
-def _states(certain: Floats, random: np.ndarray, energy: Floats, probability: Floats) -> States:
+def _states(certain: Floats, random: Bools, energy: Floats, probability: Floats) -> States:
     """`certain` (time,) holds in the steps that are not `random`."""
     states = probability.shape[1]
     output, chance = np.repeat(certain[:, None], states, 1), np.full((len(certain), states), 1 / states)

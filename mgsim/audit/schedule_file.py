@@ -1,0 +1,137 @@
+"""Reads anyone's schedule: a row for each step, and a column of power for each asset."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.errors import InputError
+from mgsim.readers.series import read_series
+from mgsim.readers.tables import Table, read_table
+from mgsim.readers.words import listed
+from mgsim.system.model import System
+
+# What a heading may end in: the quantity, and the factor to mega units.
+_UNITS = {"on": ("on", 1.0)} | {
+    prefix + unit: (quantity, factor)
+    for unit, quantity in (("w", "p"), ("var", "q"), ("wh", "energy"))
+    for prefix, factor in (("m", 1.0), ("k", 1e-3), ("", 1e-6))
+}
+_ENDING = re.compile(rf"(.*?)(?:\s*[\[(]({'|'.join(_UNITS)})[\])]|[ _]({'|'.join(_UNITS)}))", re.IGNORECASE)
+_COUNTERS = ("time_h", "hour", "step", "period", "t")
+_RECOMPUTED = ("load", "loss", "cost", "emission", "network generation")
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the file holds, in MW. Powers are (time, source) or (time, asset)."""
+
+    p_mw: Floats
+    q_mvar: Floats
+    on: Floats  # NaN where it isn't given
+    storage_mw: Floats
+    tie_mw: Floats | None
+    unserved_mw: Floats
+    unit_mw: float  # the largest unit in which a power is written
+    ignored: list[str]
+
+
+def read_schedule(path: Path, system: System) -> Given:
+    sources, stores = system.sources, system.stores
+    names = [*sources.names, *system.storage_names, "grid", "unserved"]
+    table = read_table(path, expect=names + [f"{name} [kW]" for name in names])
+    if len(table) != system.time.steps:
+        raise InputError(
+            f"{path}: has {len(table)} rows, but the scenario has {system.time.steps} steps of "
+            f"{system.time.step_minutes:g} minutes. Give a row for each step."
+        )
+    headings, others = _headings(table, names)
+    order = _order(table, others)
+    stamped = system.time.date and any(
+        re.search(r"\d[-./]\d+[-./]\d", table.texts(column)[0]) for column in others
+    )
+
+    def values(name: str, quantity: str, absent: Floats | float) -> Floats:
+        if (name, quantity) not in headings:
+            return np.broadcast_to(absent, system.time.steps)
+        column, factor = headings[name, quantity]
+        numbers = table.numbers(column)
+        for row in np.flatnonzero(~(np.abs(numbers) < 1e15))[:1]:
+            raise InputError(f"{table.place(row)}: {column} has no finite number. Write 0 if it is off.")
+        if stamped:
+            return read_series(
+                path, system.time, {"p": "MW", "q": "Mvar"}.get(quantity), column=column
+            ).values
+        return numbers[order] * factor
+
+    def columns(of: tuple[str, ...], quantity: str, absent: Floats | float) -> Floats:
+        defaults = np.broadcast_to(absent, (system.time.steps, len(of))).T
+        return np.reshape(
+            [values(name, quantity, d) for name, d in zip(of, defaults)], (len(of), len(table))
+        ).T
+
+    # A fleet with a fixed strategy has no choice to report.
+    chooses = np.isin(np.arange(len(system.storage_names)), stores.asset[~stores.fixed])
+    needed = [*sources.names, *(name for name, free in zip(system.storage_names, chooses) if free)]
+    if missing := [name for name in needed if (name, "p") not in headings]:
+        raise InputError(
+            f"{path}: has no column for {listed(missing)}. It has {listed(table.columns)}. Add one for each."
+        )
+    return Given(
+        p_mw=columns(sources.names, "p", 0.0),
+        q_mvar=columns(sources.names, "q", sources.fixed_q_mvar(sources.p_max_mw)),
+        on=columns(sources.names, "on", np.nan),
+        storage_mw=columns(system.storage_names, "p", -system.storage_mw(stores.charge_mw)),
+        tie_mw=values("grid", "p", 0.0) if ("grid", "p") in headings else None,
+        unserved_mw=values("unserved", "p", 0.0),
+        unit_mw=max(
+            (factor for (_, quantity), (_, factor) in headings.items() if quantity == "p"), default=1.0
+        ),
+        ignored=[c for c in others if _parts(c)[0].lower() not in (*_COUNTERS, *_RECOMPUTED, "time", "date")],
+    )
+
+
+def _parts(heading: str) -> tuple[str, str, float]:
+    """The name, the quantity and its factor."""
+    match = _ENDING.fullmatch(heading)
+    return (match[1], *_UNITS[(match[2] or match[3]).lower()]) if match else (heading, "p", 1.0)
+
+
+def _headings(table: Table, names: list[str]) -> tuple[dict[tuple[str, str], tuple[str, float]], list[str]]:
+    """The column and the factor of each name and quantity, and the other columns."""
+    spellings = {name.strip().casefold(): name for name in names} | {name.strip(): name for name in names}
+    found: dict[tuple[str, str], tuple[str, float]] = {}
+    others = []
+    for column in table.columns:
+        # An apostrophe keeps a spreadsheet from running a name as a formula.
+        readings = [
+            r for text in (column, column.removeprefix("'")) for r in ((text, "p", 1.0), _parts(text))
+        ]
+        known = [
+            (spellings[key], quantity, factor)
+            for name, quantity, factor in readings
+            for key in (name, name.casefold())
+            if key in spellings
+        ]
+        if not known:
+            others.append(column)
+            continue
+        name, quantity, factor = known[0]
+        if (name, quantity) in found:
+            raise InputError(
+                f"{table.path}: {found[name, quantity][0]} and {column} both give {name}. Remove one."
+            )
+        found[name, quantity] = column, factor
+    return found, others
+
+
+def _order(table: Table, others: list[str]) -> Ints:
+    """The rows in the order of a column that counts the steps, if there is one."""
+    for column in others:
+        if column.lower() in _COUNTERS:
+            numbers = table.numbers(column, strict=False)
+            if np.isfinite(numbers).all() and len(set(numbers)) == len(numbers):
+                return np.argsort(numbers)
+    return np.arange(len(table))
