@@ -145,7 +145,8 @@ def bound_text(bound: float) -> str:
     if not math.isfinite(bound):
         return "unknown"
     decimals = 2 if abs(bound) >= 100 else 6
-    return f"{math.floor(bound * 10**decimals + 1e-6) / 10**decimals:z,.{decimals}f}"
+    floor = math.floor(bound * 10**decimals + 1e-6) / 10**decimals
+    return f"{floor:,.2f}" if decimals == 2 else number(floor, 8)
 
 
 def verdict(day: xr.Dataset) -> str:

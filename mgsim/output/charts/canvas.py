@@ -163,7 +163,12 @@ def named(axis: Axis, names: Sequence[str], most: int) -> None:
 def named_across(canvas: Canvas, axes: Axes, names: Sequence[str], label: str) -> None:
     """The same along x, with as many as there is room for."""
     longest = max(len(short(name)) for name in names)
-    named(axes.xaxis, names, max(1, int((canvas.width_in - 0.7) / (0.09 * longest + 0.22))))
+    room = max(1, int((canvas.width_in - 0.7) / (0.09 * longest + 0.22)))
+    if longest > 4 and room < len(names) <= 2 * room + 1:  # on two lines, they all fit
+        labels = ["\n" * (place % 2) + text(short(name)) for place, name in enumerate(names)]
+        axes.set_xticks(range(len(names)), labels)
+    else:
+        named(axes.xaxis, names, room)
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.set_xlabel(text(label))
 

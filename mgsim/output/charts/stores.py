@@ -82,5 +82,7 @@ def _charging_kw(stays: xr.DataTree | xr.DataArray, fleet: str, rows: int, steps
     for own in (np.flatnonzero(day == one) for one in np.unique(day)):
         order = own[np.lexsort((departure[own], arrival[own]))]
         shown = order[np.searchsorted(np.cumsum(count[order]), (row + 0.5) / rows * count[order].sum())]
-        cells[step[shown], row[:, None]] = -1e3 * p_mw[shown] / np.maximum(share[shown], 1e-9)
+        kw, place = -1e3 * p_mw[shown] / np.maximum(share[shown], 1e-9), (step[shown], row[:, None])
+        # Where two stays meet in one step, the busier is shown.
+        cells[place] = np.where(np.abs(cells[place]) > np.abs(kw), cells[place], kw)
     return cells[:-1]

@@ -107,11 +107,11 @@ def pareto(study: xr.Dataset, canvas: Canvas) -> None:
         )
         canvas.key("The default method's front", MUTED, "--")
     axes.plot(emission[feasible], cost[feasible], "o-", color=BLUE, markersize=5 if len(cost) < 40 else 3)
-    canvas.key("Audited schedule", BLUE, "o")
     if not feasible.all():
         axes.plot(emission[~feasible], cost[~feasible], markersize=7, **_CROSS)
         canvas.key("Not feasible", RED, "x")
     elif len(cost) > 1:
+        canvas.key("Audited schedule", BLUE, "o")
         best = int(study["compromise"])
         axes.plot(emission[best], cost[best], "*", color=ORANGE, markersize=19, markeredgecolor="white")
         canvas.key("Compromise", ORANGE, "*")

@@ -13,6 +13,7 @@ import matplotlib as mpl
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from mgsim.output.charts.canvas import Canvas, Chart, NothingToDrawError
 from mgsim.output.charts.style import STYLE
@@ -132,14 +133,19 @@ def _fit_margins(canvas: Canvas) -> None:
     grid = figure.axes[0].get_gridspec()
     rows = grid.nrows if grid else 1
     gap_in, top_in, bottom_in = 0.52 if rows > 2 else 0.42, 0.3, 0.5
+    bottom_in += 0.17 * any("\n" in label for label in _tick_labels(figure.axes[-1].xaxis))
     panel_in = (height - top_in - bottom_in - gap_in * (rows - 1)) / rows
     figure.subplots_adjust(
         left_in / width, bottom_in / height, 1 - 0.25 / width, 1 - top_in / height, 0.28, gap_in / panel_in
     )
 
 
+def _tick_labels(axis: Axis) -> list[str]:
+    return axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+
+
 def _longest_tick(axes: Axes) -> float:
-    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    labels = _tick_labels(axes.yaxis)
     # Capitals are broader than the rest, and East Asian letters twice as broad.
     return max(
         (sum(1.8 if c > "\u2e7f" else 1.25 if c.isupper() else 1 for c in s) for s in labels), default=0

@@ -79,12 +79,15 @@ def asset_table(result: xr.DataTree) -> Table:
         "Asset": result["asset"].to_numpy().tolist(),
         "Kind": [_ONE_OF[k] for k in result["kind"].to_numpy()],
     }
+    if len(set(columns["Kind"])) == 1:
+        del columns["Kind"]
+    labels = len(columns)
     for group in groups:
         written = _alike(np.array([values for _, values in group]) * units.factor, 5)
         columns |= {
             label: cells for (label, values), cells in zip(group, written) if (abs(values) > 1e-6).any()
         }
-    return Table("Assets", list(columns), list(zip(*columns.values())), labels=2)
+    return Table("Assets", list(columns), list(zip(*columns.values())), labels=labels)
 
 
 def _alike(columns: Floats, digits: int = 4) -> list[list[str]]:

@@ -15,7 +15,7 @@ from mgsim.output.report.page import Page, Table, Tile, pictures
 from mgsim.output.study_summary import Cells
 from mgsim.output.summary import column, counted, gap_text, money, number, percent
 
-_MOST_ROWS, _MOST_PROBLEMS, _MOST_FIGURES = 400, 5, 7
+_MOST_ROWS, _MOST_PROBLEMS, _MOST_FIGURES = 400, 3, 7
 # The figure that shows each kind of limit coming near.
 _TELLING = {"voltage": "lowest_voltage_pu", "curtailment": "curtailed_share"}
 
@@ -34,16 +34,18 @@ def sweep_page(study: xr.Dataset) -> Page:
         values = np.where(feasible, study[name].to_numpy().ravel(), np.nan)
         if np.nan_to_num(values).any():
             point = int(pick(values))
+            if _total(study, name, values[point]) == tiles[-1].value:
+                continue
             where = ", ".join(f"{key.rpartition('.')[2]} = {v}" for key, v in zip(keys, cells[point + 1]))
             tiles.append(Tile(label, _total(study, name, values[point]), where))
-    more = [f"sweep.csv has the reasons of the other {len(problems) - _MOST_PROBLEMS:,}."]
+    more = ["sweep.csv has the reasons of the rest."]
     failing = len(feasible) - int(feasible.sum())
     charts = [partial(studies.sweep, variable=name) for name in _varying(study, "total_cost")]
     return Page(
         kind="Sweep",
         title=study.attrs["title"],
-        subtitle=f"{counted(len(feasible), 'point')} over {' and '.join(keys)}",
-        verdict=f"{failing:,} of {counted(len(feasible), 'point')} failed the audit:"
+        subtitle=f"{counted(len(feasible), 'point')} over {', '.join(keys)}",
+        verdict=f"{failing:,} of {counted(len(feasible), 'point')} did not pass:"
         if failing
         else "Every point passed its audit.",
         good=not failing,
@@ -57,7 +59,10 @@ def sweep_page(study: xr.Dataset) -> Page:
 
 def hosting_page(study: xr.Dataset) -> Page:
     limit, key, binding = float(study["limit"]), study.attrs["key"], str(study["binding"].item())
-    lines, accepted = study_summary.hosting_lines(study), study["accepted"].to_numpy()
+    lines = [
+        (label.replace("Test", "Accepted if"), line) for label, line in study_summary.hosting_lines(study)
+    ]
+    accepted = study["accepted"].to_numpy()
     if math.isfinite(limit):
         verdict, at = f"{key} can grow to {limit:,.12g}.", study.isel(point=np.flatnonzero(accepted)[-1])
         tiles = [Tile("Limit", f"{limit:,.12g}", key), Tile("What binds", binding.capitalize())]
