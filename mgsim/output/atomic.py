@@ -17,6 +17,7 @@ EARLIER = "earlier"
 _CURES = {
     errno.EISDIR: "Choose another name with -o.",
     errno.EEXIST: "Choose another name with -o.",
+    errno.ENAMETOOLONG: "Choose a shorter name with -o.",
     errno.ENOTDIR: "Choose another place with -o.",
     errno.EROFS: "Choose another place with -o.",
     errno.ENOSPC: "Free some space, or choose another place with -o.",

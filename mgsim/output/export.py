@@ -120,7 +120,7 @@ def _summary(result: xr.DataTree) -> pd.DataFrame:
         *(
             (label, None, line)
             for label, line in summary.summary(result)
-            if label not in ("Cost", "Emission")
+            if label not in ("Cost", "Emission", "Objective", "Gap")
         ),
         *(("Problem", None, line) for line in summary.problems(result)),
         *(("Note", None, line) for line in result.attrs["notes"].splitlines()),

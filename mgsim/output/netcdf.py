@@ -24,7 +24,9 @@ _NEEDED_BY_A_RUN = ("time", "asset", "kind", "p_mw", "q_mvar", "load_mw", "total
 def kind_of(result: Result) -> str:
     """'run', or the name of the study."""
     if not isinstance(result, xr.DataTree | xr.Dataset) or not {"study", "scenario"} & set(result.attrs):
-        raise InputError(f"A {type(result).__name__} that mgsim didn't make is given in place of a result.")
+        raise InputError(
+            f"This {type(result).__name__} is not a result of mgsim. Give that of a run or a study."
+        )
     return str(result.attrs.get("study", "run"))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mgsim.errors import InputError
 from mgsim.output import export, tables
-from mgsim.output.atomic import Writer, write_files
+from mgsim.output.atomic import Writer, require_writable, write_files
 from mgsim.output.netcdf import FILES, Result, as_tree, kind_of, root_of, saved_kinds, write_netcdf
 from mgsim.output.report import build
 
@@ -19,6 +19,7 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     kind, place = kind_of(result), Path(folder)
     if kind not in FILES:
         raise InputError(f"Only a run or one of the studies {', '.join(list(FILES)[1:])} can be saved.")
+    require_writable(place)
     table = tables.schedule_table(as_tree(result)) if kind == "run" else tables.study_table(root_of(result))
     netcdf, csv = _names(kind)
     writers: dict[str, Writer] = {
