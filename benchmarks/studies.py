@@ -1,6 +1,6 @@
 """How drawn days scale with workers and with their number: `python benchmarks/studies.py [DAYS]`.
 
-Each figure is the whole `mgsim run` command on the demo, from start to saved result. DAYS is 1,000 by default.
+Each figure is the whole `mgsim run` command on the demo, to the saved result. DAYS is 1,000 by default.
 """
 
 import subprocess

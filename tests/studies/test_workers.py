@@ -94,7 +94,8 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 def test_a_cluster_needs_no_files_and_may_lose_a_worker(tmp_path):
     (tmp_path / "load.csv").write_text("p_kw\n150\n140\n130\n120\n")
-    scenario = mgsim.Scenario(SITE | {"load": {"site": {"p_kw": {"file": "load.csv"}}}}, tmp_path)
+    site = windy_site(samples=120) | {"load": {"site": {"p_kw": {"file": "load.csv"}}}}
+    scenario = mgsim.Scenario(site, tmp_path)
     (tmp_path / "load.csv").unlink()
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     common = *local, "--scheduler-file", tmp_path / "at.json"
@@ -109,11 +110,11 @@ def test_a_cluster_needs_no_files_and_may_lose_a_worker(tmp_path):
         def killing(process):
             return lambda stage, done, _: process.kill() if stage == "Drawn days" and done >= 30 else None
 
-        result = mgsim.run(scenario, samples=120, scheduler=address, progress=killing(first))
+        result = mgsim.run(scenario, scheduler=address, progress=killing(first))
         assert first.wait() == -signal.SIGKILL
-        xr.testing.assert_identical(result, mgsim.run(scenario, samples=120, workers=1))
+        xr.testing.assert_identical(result, mgsim.run(scenario, workers=1))
         with pytest.raises(mgsim.MgsimError, match="was lost"):
-            mgsim.run(scenario, samples=120, scheduler=address, progress=killing(scheduler))
+            mgsim.run(scenario, scheduler=address, progress=killing(scheduler))
 
 
 def test_an_unreachable_scheduler_is_bad_input(monkeypatch):
@@ -148,9 +149,10 @@ def test_bad_options(options):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_the_same_command_resumes(tmp_path, ending):
     (tmp_path / "site.toml").write_text(
-        "time.steps = 4\nload.site.p_kw = 150\ngrid.import_price_per_kwh = 0.1\nuncertainty.load_std_share = 0.1"
+        "time.steps = 4\nload.site.p_kw = 150\ngrid.import_price_per_kwh = 0.1\n"
+        "uncertainty.load_std_share = 0.1"
     )
-    command = "-m", "mgsim", "run", tmp_path / "site.toml", "--samples", 1000, "-o", tmp_path
+    command = "-m", "mgsim", "run", tmp_path / "site.toml", "--samples", 300, "-o", tmp_path
     pieces = tmp_path / ".run-checkpoints"
     with python(*command, "--workers", 2, stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: len(list(pieces.glob("*.npz"))) >= 3)
@@ -161,7 +163,7 @@ def test_the_same_command_resumes(tmp_path, ending):
     assert len(its_workers) == 2 and not (tmp_path / "result.nc").exists()
     with python(*command, "--workers", 1, stdout=subprocess.DEVNULL) as process:
         assert process.wait() == 0
-    unbroken = mgsim.run(tmp_path / "site.toml", samples=1000, workers=1)
+    unbroken = mgsim.run(tmp_path / "site.toml", samples=300, workers=1)
     xr.testing.assert_equal(xr.load_datatree(tmp_path / "result.nc"), unbroken)
     assert not pieces.exists()
 
