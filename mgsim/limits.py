@@ -3,6 +3,7 @@
 from mgsim.errors import InputError
 
 FILE_BYTES = 500 * 2**20
+FILE_CELLS = 50_000_000
 SCENARIO_BYTES = 50 * 2**20
 STEPS = 110_000
 DAYS = 4_000

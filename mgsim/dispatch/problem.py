@@ -19,7 +19,6 @@ _NETWORK_TOLERANCE = 1e-7
 class Surroundings:
     """What a step's candidates are checked against, beside the step itself."""
 
-    loss_mw: float  # a first guess
     fixed_q_mvar: Floats  # (source,)
     injection: Complexes  # (node,) of all but the sources and the grid
     excess_allowed: float  # over the network's limits, where the plan found no way round
@@ -57,9 +56,11 @@ class StepProblem:
         self._start: Complexes | None = None
         self._tolerance = system.tolerance_mw / 5
         self._tie_range = float(step.trade[TIE_LOW]), float(step.trade[TIE_HIGH])
-        need_mw = step.demand_mw + around.loss_mw
-        most_mw = min(need_mw - self._tie_range[0], step.local_max_mw)
-        self._totals = np.array([[need_mw - self._tie_range[1]], [most_mw]])
+        most_mw = min(step.demand_mw - self._tie_range[0], step.local_max_mw)
+        self._totals = np.array([[step.demand_mw - self._tie_range[1]], [most_mw]])
+        if system.network or system.kron:
+            # A guess at the losses would move a candidate that is in balance already.
+            self._totals = np.array([[-np.inf], [step.local_max_mw]])
 
     def candidate(self, p_mw: Floats, q_mvar: Floats) -> Floats:
         limit = self.system.sources.q_limit_mvar(p_mw)[self.able]

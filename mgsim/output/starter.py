@@ -14,7 +14,7 @@ from mgsim.scenario.schema import ASSETS
 
 
 def init(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """Copy a bundled scenario with its data, and return the files, the scenario first. None is overwritten."""
+    """Copy a bundled scenario with its data, overwriting nothing. Returns the files, the scenario first."""
     folder = Path(folder)
     if name not in bundled.paths():
         merge.locate(name, bundled.SCENARIOS)

@@ -125,7 +125,7 @@ class _Knapsack:
         corner = np.ones(len(mw), bool)
         corner[1:-1] = np.diff(slope) > 1e-9 * np.abs(slope[1:])
         now_mw = (self._p_mw - step.low_mw)[units] @ self._weight[units] + tie_mw - low
-        self._items.append(_Item(mw, cost, corner, now_mw))
+        self._items.append(_Item(mw, cost, corner, float(now_mw)))
 
     def _lagrangian_price(self) -> float:
         """The price at which the items, each at its own best, deliver what is needed."""

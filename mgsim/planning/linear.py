@@ -6,10 +6,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Floats
+from mgsim.planning.cuts import Cuts
 from mgsim.planning.program import Goal, Program, Solution
 
-_FIRST_TANGENTS = 9
 # On a small program these take several times as long as the search that they are meant to shorten.
 _FEW_INTEGERS = 400
 _FOR_LARGE_PROGRAMS = (
@@ -18,72 +18,9 @@ _FOR_LARGE_PROGRAMS = (
 )
 
 
-class Cuts:
-    """Tangent planes of the program's cones, which every feasible point satisfies. All are rows ≥ 0."""
-
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._rows: list[tuple[Ints, Floats]] = []  # scaled variables and their coefficients, (cut, entry)
-        low, high = program.low, program.high
-        for share in np.linspace(0, 1, _FIRST_TANGENTS):
-            x = high.copy()
-            with np.errstate(invalid="ignore"):
-                spread = low + share * (high - low)
-            for cones in program.products:
-                if cones.w.shape[1] == 1:
-                    known = np.isfinite(spread[cones.w[:, 0]]) & (high[cones.v] > 0)
-                    u, v, w = cones.u[known], cones.v[known], cones.w[known]
-                    self._product(u, v, w, spread[w[:, 0]] ** 2 / x[v], x[v], spread[w])
-            for curves in program.exponentials:
-                self._exponential(curves.y, curves.x, curves.on, curves.rate, curves.rate * spread[curves.x])
-
-    def add_at(self, x: Floats, only_broken: bool) -> int:
-        """Add the tangents at this point, and count them."""
-        scale, before = self._program.scale, self._count()
-        margin = 1e-8 if only_broken else -1e-5
-        for cones in self._program.products:
-            excess = (x[cones.w] ** 2).sum(axis=1) - x[cones.u] * x[cones.v]
-            near = (excess > margin * scale[cones.u] * scale[cones.v]) & x[cones.w].any(axis=1)
-            u, v, w = cones.u[near], cones.v[near], cones.w[near]
-            self._product(u, v, w, x[u], x[v], x[w])
-        for curves in self._program.exponentials:
-            exponent = curves.rate * x[curves.x] / np.maximum(x[curves.on], 0.5)
-            near = x[curves.on] * np.exp(exponent) - x[curves.y] > margin * scale[curves.y]
-            self._exponential(
-                curves.y[near], curves.x[near], curves.on[near], curves.rate[near], exponent[near]
-            )
-        return self._count() - before
-
-    def matrix(self) -> list[sparse.csr_array]:
-        return [
-            sparse.csr_array(
-                (values.ravel(), (np.repeat(np.arange(len(columns)), columns.shape[1]), columns.ravel())),
-                shape=(len(columns), len(self._program)),
-            )
-            for columns, values in self._rows
-        ]
-
-    def _count(self) -> int:
-        return sum(len(columns) for columns, _ in self._rows)
-
-    def _product(self, u: Ints, v: Ints, w: Ints, at_u: Floats, at_v: Floats, at_w: Floats) -> None:
-        scale = self._program.scale
-        root = np.sqrt(scale[u] * scale[v])[:, None]
-        normal = np.column_stack([at_u / scale[u] - at_v / scale[v], 2 * at_w / root])
-        normal /= np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
-        values = np.column_stack([1 - normal[:, 0], 1 + normal[:, 0], -2 * normal[:, 1:] * scale[w] / root])
-        self._rows.append((np.column_stack([u, v, w]), values))
-
-    def _exponential(self, y: Ints, x: Ints, on: Ints, rate: Floats, exponent: Floats) -> None:
-        scale = self._program.scale
-        height = np.exp(exponent) / scale[y]
-        values = np.column_stack([np.ones(len(y)), -height * rate * scale[x], height * (exponent - 1)])
-        self._rows.append((np.column_stack([y, x, on]), values))
-
-
 def solve_linear(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:
     """The optimum of a program without cones, its integers relaxed, or None if none was found."""
-    highs, row_size = _loaded(program, goal, low, high, [], integers=False)
+    highs, row_size = _loaded(program, goal, low, high, None)
     highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
     highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
     highs.run()
@@ -101,7 +38,7 @@ def solve_mixed(
 
     With `need_point`, the search goes past its limits until it has a point or knows that there is none.
     """
-    highs, _ = _loaded(program, goal, program.low, program.high, cuts.matrix(), integers=True)
+    highs, _ = _loaded(program, goal, program.low, program.high, cuts)
     options = {"mip_rel_gap": gap, "mip_abs_gap": gap / 10, "mip_feasibility_tolerance": 1e-7}
     if program.integer.sum() <= _FEW_INTEGERS:
         options |= dict.fromkeys(_FOR_LARGE_PROGRAMS, False)
@@ -124,11 +61,18 @@ def solve_mixed(
 
 
 def _loaded(
-    program: Program, goal: Goal, low: Floats, high: Floats, cuts: list[sparse.csr_array], integers: bool
+    program: Program, goal: Goal, low: Floats, high: Floats, cuts: Cuts | None
 ) -> tuple[highspy.Highs, Floats]:
     matrix, row_size = program.scaled_matrix()
-    matrix = sparse.vstack([matrix, *cuts], format="csr") if cuts else matrix
-    extra = matrix.shape[0] - len(row_size)
+    row_low, row_high = program.row_low / row_size, program.row_high / row_size
+    if cuts:
+        kept = abs(matrix) @ (cuts.hidden * 1.0) == 0
+        matrix = sparse.vstack([matrix[kept], *cuts.matrix()], format="csr")
+        extra = matrix.shape[0] - kept.sum()
+        row_low, row_high = (
+            np.r_[row_low[kept], np.zeros(extra)],
+            np.r_[row_high[kept], np.full(extra, np.inf)],
+        )
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("small_matrix_value", 1e-12)
@@ -142,11 +86,11 @@ def _loaded(
         goal.padded(len(program)) * program.scale / goal.size,
         low / program.scale,
         high / program.scale,
-        np.r_[program.row_low / row_size, np.zeros(extra)],
-        np.r_[program.row_high / row_size, np.full(extra, np.inf)],
+        row_low,
+        row_high,
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
-        (program.integer & integers).astype(np.int32),
+        (program.integer & (cuts is not None)).astype(np.int32),
     )
     return highs, row_size

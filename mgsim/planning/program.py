@@ -64,6 +64,9 @@ class Program:
         self.integer: Bools = np.zeros(0, bool)
         self.row_low: Floats = np.zeros(0)
         self.row_high: Floats = np.zeros(0)
+        self.inner: Ints = np.zeros(
+            (0, 0), int
+        )  # (block, k) variables that cost nothing and can be projected out
         self.products: list[Products] = []
         self.exponentials: list[Exponentials] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []

@@ -70,6 +70,8 @@ def branch_flow(frame: Frame, flows: Flows, net: Network, limit_losses: bool) ->
     # The current is squared, and referred to the from node's voltage: current v = p² + q².
     current = program.variables(np.zeros(shape), np.inf, size**2)
     v_from, v_to, z = v[:, net.from_node], v[:, net.to_node], net.z / tap
+    if not frame.elastic:
+        program.inner = np.hstack([v, p, q, current])
     program.product(current, v_from, np.stack([p, q], axis=-1))
     drop = (2 * net.z.real, p), (2 * net.z.imag, q), (-(np.abs(net.z) ** 2) / tap, current)
     program.rows(0, 0, (1, v_to), (-tap, v_from), *drop)
@@ -77,6 +79,8 @@ def branch_flow(frame: Frame, flows: Flows, net: Network, limit_losses: bool) ->
     shunt = net.y_shunt.copy()
     np.add.at(shunt, net.from_node, net.y_from * tap)
     np.add.at(shunt, net.to_node, net.y_to)
+    if min(shunt.real.min(), net.z.real.min(initial=0)) >= 0:
+        program.low[flows.loss] = 0
     links, net_demand = system.connections, system.demand - system.existing
     powers = np.hstack([flows.units.p, flows.storage])[:, links.asset]
     reactive = np.hstack([flows.units.q, np.full(flows.storage.shape, program.variables(0.0, 0.0))])[

@@ -8,12 +8,15 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.planning.conic import solve_conic
+from mgsim.planning.cuts import Cuts
 from mgsim.planning.day_model import Answer, DayModel
 from mgsim.planning.frame import Rank
-from mgsim.planning.linear import Cuts, solve_linear, solve_mixed
+from mgsim.planning.linear import solve_linear, solve_mixed
 from mgsim.planning.program import Goal, Program, Solution
 
 _NO_SLACK = 2e-8
+# An integer search that carries every cone of a large network takes long, so it is spared if it can be.
+_LARGE_NETWORK, _LARGE_GAP = 1200, 1e-4
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,11 @@ class Effort:
         return self.deadline - time.monotonic()
 
     def closed(self, objective: float, bound: float, size: float) -> bool:
-        return objective - bound <= self.gap * max(abs(objective), 0.1 * size)
+        return relative_gap(objective, bound, size) <= self.gap
+
+
+def relative_gap(objective: float, bound: float, size: float) -> float:
+    return (objective - bound) / max(abs(objective), 0.1 * size)
 
 
 def solve_day(model: DayModel, effort: Effort, valves: bool = False) -> Answer | None:
@@ -42,7 +49,7 @@ def solve_day(model: DayModel, effort: Effort, valves: bool = False) -> Answer |
         weights = frame.vector(frame.slacks[rank])
         slack = np.flatnonzero((weights > 0) & (program.high > 0))
         if len(slack) and (found is None or weights[slack] @ found.x[slack] > _NO_SLACK):
-            found = _search(model, frame.goal(rank), replace(effort, gap=1e-5), None) or found
+            found = _search(model, frame.goal(rank), replace(effort, gap=1e-5), False) or found
             if found is None:
                 return None
             found = replace(found, duals=None)
@@ -63,42 +70,75 @@ def solve_relaxed(program: Program, goal: Goal, low: Floats, high: Floats) -> So
     return solve(program, goal, low, high)
 
 
-def _search(model: DayModel, goal: Goal, effort: Effort, valves: bool | None) -> Solution | None:
-    """Outer approximation: HiGHS makes the choices and proves the bound, and each is then solved exactly."""
+def _search(model: DayModel, goal: Goal, effort: Effort, valves: bool) -> Solution | None:
     program = model.program
-    point = solve_relaxed(program, goal, program.low, program.high)
-    if point is None:
+    relaxed = solve_relaxed(program, goal, program.low, program.high)
+    if relaxed is None:
         return None
-    bound, best, cuts, stalled = point.bound, None, None, False
-    for round_ in range(effort.rounds * 4):
-        candidate = point if cuts is None and not model.cheats(point.x) else _settled(model, goal, point.x)
-        if candidate:
-            extra = model.roughness.understated(candidate.x).sum() if valves else 0.0
-            if best is None or candidate.objective + extra < best.objective:
-                best = replace(candidate, objective=candidate.objective + extra)
-        # If the count of nodes stopped HiGHS short, it would do so again.
-        cut_short = not effort.closed(point.objective, point.bound, goal.size) and cuts is not None
-        spent = cut_short or stalled or round_ >= effort.rounds or effort.seconds_left <= 0
-        if best and (spent or effort.closed(best.objective, bound, goal.size)):
-            break
-        if candidate is point and not valves:
-            break
-        first = cuts is None
-        cuts = cuts or Cuts(program)
-        split = model.tighten(point.x, bool(valves))
-        if not (cuts.add_at(point.x, only_broken=not first) or split or first):
-            break
-        if candidate and candidate is not point:
-            cuts.add_at(candidate.x, only_broken=False)
-        point = solve_mixed(
-            program, goal, cuts, effort.gap / 2, effort.nodes, effort.seconds_left, best is None
-        )
-        if point is None:
-            break
-        # With the same choices and no higher bound, all that is left is the solver's tolerance.
-        stalled = not split and not first and effort.closed(point.bound, bound, goal.size)
-        bound = max(bound, point.bound)
-    return best and replace(best, bound=min(bound, best.objective))
+    if not valves and not model.cheats(relaxed.x):
+        return relaxed
+    search = _IntegerSearch(model, goal, effort, valves, relaxed)
+    if program.inner.size:
+        search.run(Cuts(program, project=True), effort.rounds)
+        large = program.inner.size > _LARGE_NETWORK
+        if search.best and large and search.gap <= _LARGE_GAP:
+            return replace(search.best, bound=search.bound)
+        search.run(Cuts(program, project=False), 1 if large else effort.rounds)
+    else:
+        search.run(Cuts(program, project=False), effort.rounds)
+    return search.best and replace(search.best, bound=min(search.bound, search.best.objective))
+
+
+class _IntegerSearch:
+    """Outer approximation: HiGHS makes the choices and proves the bound, and each is then solved exactly."""
+
+    def __init__(self, model: DayModel, goal: Goal, effort: Effort, valves: bool, relaxed: Solution) -> None:
+        self._model, self._goal, self._effort, self._valves = model, goal, effort, valves
+        self._optima, self.bound = [relaxed], relaxed.bound
+        self.best: Solution | None = None
+        self._settle(relaxed)
+        model.tighten(relaxed.x, valves)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.best.objective, self.bound, self._goal.size) if self.best else math.inf
+
+    def run(self, cuts: Cuts, rounds: int) -> None:
+        """Go on for so many rounds or, with exact cuts, until there is a point to return."""
+        model, goal, effort, told = self._model, self._goal, self._effort, 0
+        for round_ in range(4 * max(rounds, effort.rounds)):
+            spent = round_ >= rounds or effort.seconds_left <= 0
+            if self.gap <= effort.gap or (spent and (self.best or cuts.projects)):
+                return
+            for optimum in self._optima[told:]:
+                cuts.add_at(optimum.x, only_broken=False)
+                cuts.support(optimum, goal.size)
+            told, seconds = len(self._optima), effort.seconds_left
+            point = solve_mixed(
+                model.program, goal, cuts, effort.gap / 2, effort.nodes, seconds, not self.best
+            )
+            if point is None:
+                return
+            rose = not effort.closed(point.bound, self.bound, goal.size)
+            self.bound = max(self.bound, point.bound)
+            settled = self._settle(point)
+            split, cut = model.tighten(point.x, self._valves), cuts.add_at(point.x, only_broken=True)
+            # If the count of nodes stopped HiGHS short, it would do so again.
+            if self.best and not effort.closed(point.objective, point.bound, goal.size):
+                return
+            if not (split or (rose or not round_ if settled else cut and not cuts.projects)):
+                return
+
+    def _settle(self, point: Solution) -> bool:
+        found = _settled(self._model, self._goal, point.x)
+        if found:
+            self._optima.append(found)
+            objective = found.objective + (
+                self._model.roughness.understated(found.x).sum() if self._valves else 0
+            )
+            if self.best is None or objective < self.best.objective:
+                self.best = replace(found, objective=objective)
+        return found is not None
 
 
 def _settled(model: DayModel, goal: Goal, x: Floats) -> Solution | None:

@@ -8,32 +8,30 @@ import numpy as np
 from mgsim.planning.day_model import Answer, DayModel, Options
 from mgsim.planning.frame import Rank
 from mgsim.planning.linear_losses import Tangent, true_state
-from mgsim.planning.search import Effort, solve_day
+from mgsim.planning.search import Effort, relative_gap, solve_day
 from mgsim.system.model import Schedule, System
 
 _ROUNDS, _FREE_ROUNDS = 24, 2
-# Each round of an integer search carries every cone of a network, so a large one gets few.
-_LARGE_NETWORK, _LARGE_ROUNDS, _LARGE_GAP = 300, 3, 5e-5
+_LARGE = 300  # nodes times steps
 
 
 def is_large(system: System) -> bool:
-    return system.network is not None and system.nodes * system.time.steps > _LARGE_NETWORK
+    """Whether the network's cones take far longer to solve than its linearised losses."""
+    return system.network is not None and system.nodes * system.time.steps > _LARGE
 
 
 def solve_true(system: System, options: Options, effort: Effort, valves: bool = False) -> Answer | None:
     """The convex model's answer if its losses are the true ones, and otherwise a local optimum near it."""
-    on_cones = effort
-    if is_large(system):
-        on_cones = replace(effort, rounds=min(effort.rounds, _LARGE_ROUNDS), gap=max(effort.gap, _LARGE_GAP))
+    # Slack keeps a network from being projected out of an integer search, and no bound is at stake.
+    on_cones = replace(effort, rounds=1) if is_large(system) and options.elastic else effort
     relaxed = solve_day(DayModel(system, options), on_cones, valves)
     if relaxed is None or not _untruth(system, relaxed):
         return relaxed
     bound = relaxed.bound
     found = solve_near(system, options, effort, relaxed.schedule, bound, valves) or _doubted(system, relaxed)
     wants_bound = effort.proves and options.around_mw is None and not found.gives_way
-    if wants_bound and system.network and not on_cones.closed(found.objective, bound, system.typical_cost):
-        model = DayModel(system, replace(options, limit_losses=True))
-        tighter = solve_day(model, replace(on_cones, rounds=1) if is_large(system) else effort, valves)
+    if wants_bound and system.network and relative_gap(found.objective, bound, system.typical_cost) > 2e-5:
+        tighter = solve_day(DayModel(system, replace(options, limit_losses=True)), effort, valves)
         bound = max(bound, tighter.bound) if tighter else bound
     return replace(found, bound=bound)
 
@@ -47,12 +45,13 @@ def solve_near(
     valves: bool = False,
 ) -> Answer | None:
     """Solve again and again with the losses linearised at the last schedule, held ever nearer to it."""
-    best, last = None, None
+    best: Answer | None = None
+    last: Answer | None = None
     for round_ in range(_ROUNDS):
         schedule = last.schedule if last else start
         # At first all choices are made again, with no pull, since that suits the integer solver.
         free = round_ < _FREE_ROUNDS and (
-            valves or (options.on is None and system.sources.commitment.free.any())
+            valves or (options.on is None and bool(system.sources.commitment.free.any()))
         )
         near = replace(
             options,

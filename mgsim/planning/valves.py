@@ -56,7 +56,7 @@ def with_valve_points(system: System, first: Answer, effort: Effort, rng: np.ran
 
 
 class _Search:
-    """The searches move sources and the grid only. The polish then moves everything, and keeps every limit."""
+    """The searches move only sources and the grid. The polish moves everything, and keeps every limit."""
 
     def __init__(self, system: System, first: Answer, effort: Effort) -> None:
         self._system, self._effort, self._elastic = system, effort, first.gives_way

@@ -20,7 +20,6 @@ from mgsim.readers.numerals import is_number
 Texts: TypeAlias = NDArray[Any]
 Row: TypeAlias = tuple[int, list[str]]
 
-MOST_CELLS = 50_000_000
 _TEXT = np.dtypes.StringDType()
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # Runs of spaces; any space; any space that is not inside a date and time.
@@ -47,7 +46,9 @@ def gathered(rows: Iterable[Row], path: Path, form: str, separator: str = "") ->
         lines += [line for line, _ in batch]
         widths += [len(row) for _, row in batch]
         widest = max(widest, width := max(widths[-len(batch) :]))
-        limits.require_within(len(lines) * widest, MOST_CELLS, f"cells in {path}", "Keep only what you need.")
+        limits.require_within(
+            len(lines) * widest, limits.FILE_CELLS, f"cells in {path}", "Keep only what you need."
+        )
         padded = [row + [""] * (width - len(row)) for _, row in batch]
         blocks.append(np.strings.strip(np.array(padded, _TEXT)))
     texts, row = np.zeros((len(lines), widest), _TEXT), 0

@@ -200,7 +200,7 @@ class Resolver:
             if losses.b0 is not None and len(losses.b0) != size:
                 self.problems.add("losses.b0", f"has {len(losses.b0)} values. {cure}.")
         if len(owner) == 1 and not parts["grid"]:
-            self.problems.add("", "nothing supplies power. Add [grid], a generator, wind, PV or a battery.")
+            self.problems.add("", "nothing supplies power. Add [grid], a generator, wind or PV.")
 
 
 def _time_grid(time: Time) -> TimeGrid:
@@ -210,7 +210,7 @@ def _time_grid(time: Time) -> TimeGrid:
         steps = round(day_h * 60 / time.step_minutes)
         if abs(steps * time.step_minutes - day_h * 60) > 1e-6:
             raise InputError(
-                f"is missing, and steps of {time.step_minutes:g} minutes don't fill a day of {day_h:g} hours. "
+                f"is missing, and steps of {time.step_minutes:g} minutes don't fill {day_h:g} hours. "
                 "Give the number of steps, or change step_minutes."
             )
     limits.require_within(steps, limits.STEPS, "steps", "Use longer steps, or split the horizon.")

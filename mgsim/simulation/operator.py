@@ -162,7 +162,6 @@ class Operator:
             generator_max_mw=generator_max,
         )
         around = Surroundings(
-            loss_mw=course.answer.loss_mw[at],
             fixed_q_mvar=sources.fixed_q_mvar(self.known.offered_mw[t]),
             injection=injection,
             excess_allowed=0.0 if stale else course.excess[at],
