@@ -42,8 +42,9 @@ def front_by_caps(pool: Workers, base: Scenario, count: int) -> list[Point]:
 
     cheap, clean = solve([{}, _EMISSION_ONLY], "Ends of the front")
     for end in (cheap, clean):
-        if end.values["status"] == "failed":
-            raise SolverError(str(end.values["reason"]))
+        # Both ends have the same limits, so if one is feasible, the solvers have failed on the other.
+        if end.values["status"] == "failed" or end.feasible < (cheap.feasible or clean.feasible):
+            raise SolverError(f"An end of the front was not found. {end.values['reason']}")
     found = front_of([cheap, clean])
     if len(found) < 2:
         return found or [cheap]
