@@ -56,7 +56,8 @@ def command(
     decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
 ) -> None:
     """Turn weather history into the hourly means and standard deviations that wind and pv take."""
-    from mgsim.output.atomic import write_file
+    from mgsim.output.atomic import Writer, write_files
+    from mgsim.output.report.build import write_report
     from mgsim.studies.fit import fit
 
     if output.suffix.lower() != ".csv":
@@ -83,10 +84,15 @@ def command(
     except InputError as error:
         raise InputError(*map(_with_flags, error.args)) from None
     table = result[[name for name in result.data_vars if result[name].dims == ("hour",)]].to_dataframe()
-    write_file(output, lambda path: table.to_csv(path, float_format="%.6g"))
-    terminal.say(*_with_flags(result.attrs["understood"]).split("\n"), "")
+    result.attrs["understood"], page = _with_flags(result.attrs["understood"]), output.with_suffix(".html")
+    writers: dict[str, Writer] = {
+        output.name: lambda path: table.to_csv(path, float_format="%.6g"),
+        page.name: lambda path: write_report(result, path),
+    }
+    write_files(output.parent, writers)
+    terminal.say(*result.attrs["understood"].split("\n"), "")
     _show(result)
-    terminal.say("", f"Wrote {output}")
+    terminal.say("", f"Wrote {output} and {page.name}")
 
 
 def _months(text: str) -> list[int]:
