@@ -34,7 +34,6 @@ class Decision:
     p_mw: Floats
     q_mvar: Floats
     tie_mw: float  # NaN if the flow has no solution
-    imbalance_mw: float
     broken: bool
     author: Author
     improvements: list[tuple[int, float]]  # the search's evaluations so far, and its best score
@@ -81,6 +80,4 @@ def dispatch(
     outcome = problem.outcome(x)
     p_mw, q_mvar = problem.outputs(x)
     broken = bool(outcome.violation[0] > 0)
-    return Decision(
-        p_mw[0], q_mvar[0], outcome.tie_mw[0], outcome.imbalance_mw[0], broken, author, improvements
-    )
+    return Decision(p_mw[0], q_mvar[0], outcome.tie_mw[0], broken, author, improvements)

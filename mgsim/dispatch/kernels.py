@@ -12,13 +12,18 @@ from mgsim.system.step import TIE_HIGH, TIE_LOW, trade_cost
 
 # The rows of `bounds` (4, source): the window, and room for the segment of it that a candidate is in.
 LOW, HIGH, SEGMENT_LOW, SEGMENT_HIGH = range(4)
+# The entries of `limits`.
+GENERATORS, GENERATOR_MAX, LOCAL_MAX, EXCESS_MAX, EMISSION_MAX, TOLERANCE_MW, TYPICAL_MW = range(7)
+# An infeasible candidate scores this times its violation, which is above any cost.
+INFEASIBLE = 1e40
+_BALANCE_FIRST, _NO_FLOW = 1e3, 1e12
 
 
 @kernel
 def repair(
     x: Floats, bounds: Floats, zones: Floats, generators: int, generator_max: float, totals: Floats
 ) -> None:
-    """Move each candidate out of the zones, and its total output into `totals` (2, candidate).
+    """Move each candidate out of the zones, and its total output into the range `totals[:2, candidate]`.
 
     Wind and PV are the first to rise and the last to fall. `totals[0]` is left as the total reached.
     """
@@ -98,13 +103,51 @@ def _cross_zone(p: Floats, bounds: Floats, zones: Floats, lack: float) -> bool:
 
 
 @kernel
-def rates(x: Floats, curves: Floats, trade: Floats, tie_mw: Floats, out: Floats) -> None:
-    """Each candidate's hourly cost, or emission, with the grid's."""
+def rebalance(tie_mw: Floats, trade: Floats, tolerance_mw: float, totals: Floats) -> bool:
+    """Aim each candidate that takes the grid past its limits at the total that would not, by a secant.
+
+    `totals` (4, candidate) holds the range for `repair`, and then the total and the grid's power of the
+    round before, NaN at first. Returns whether any candidate has to move.
+    """
+    moving = False
+    for case in range(len(tie_mw)):
+        total, tie = totals[0, case], tie_mw[case]
+        lack, moved = tie - min(max(tie, trade[TIE_LOW]), trade[TIE_HIGH]), total - totals[2, case]
+        totals[0, case], totals[1, case] = -np.inf, np.inf
+        if abs(lack) > 1e-3 * tolerance_mw and not abs(moved) <= 1e-4 * tolerance_mw:
+            slope = 1.0 if np.isnan(moved) else min(max((totals[3, case] - tie) / moved, 0.2), 2.0)
+            totals[0, case] = totals[1, case] = total + lack / slope
+            moving = True
+        totals[2, case], totals[3, case] = total, tie
+    return moving
+
+
+@kernel
+def weigh(
+    x: Floats, tie_mw: Floats, excess: Floats, curves: Floats, trade: Floats, limits: Floats, out: Floats
+) -> None:
+    """Write each candidate's score, hourly objective, hourly emission and violation into the rows of `out`.
+
+    `curves` and `trade` each hold those of the objective and then those of the emission.
+    """
+    generators, size = int(limits[GENERATORS]), curves.shape[2]
     for case in range(len(x)):
-        total = trade_cost(trade, tie_mw[case])
-        for unit in range(curves.shape[1]):
-            total += curve_value(curves, unit, x[case, unit])
-        out[case] = total
+        for row in range(2):
+            total = trade_cost(trade[row], tie_mw[case])
+            for unit in range(size if row == 0 or limits[EMISSION_MAX] < np.inf else 0):
+                total += curve_value(curves[row], unit, x[case, unit])
+            out[1 + row, case] = total
+        fired, tolerance = _sum(x[case], 0, generators), limits[TOLERANCE_MW]
+        lack = max(tie_mw[case] - trade[0, TIE_HIGH], trade[0, TIE_LOW] - tie_mw[case])
+        over_mw = _BALANCE_FIRST * max(lack - tolerance, 0.0) + max(
+            fired - limits[GENERATOR_MAX] - tolerance, 0.0
+        )
+        over_mw += max(fired + _sum(x[case], generators, size) - limits[LOCAL_MAX] - tolerance, 0.0)
+        violation = over_mw / limits[TYPICAL_MW] + max(excess[case] - limits[EXCESS_MAX], 0.0)
+        if out[2, case] > limits[EMISSION_MAX]:
+            violation += (out[2, case] - limits[EMISSION_MAX]) / max(abs(limits[EMISSION_MAX]), 1e-9)
+        out[3, case] = _NO_FLOW if np.isnan(tie_mw[case]) else violation
+        out[0, case] = INFEASIBLE * out[3, case] if out[3, case] > 0 else out[1, case]
 
 
 @kernel

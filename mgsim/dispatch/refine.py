@@ -3,11 +3,13 @@
 import numpy as np
 
 from mgsim.dispatch import kernels
-from mgsim.dispatch.problem import INFEASIBLE, StepProblem
+from mgsim.dispatch.problem import StepProblem
 from mgsim.optimizers.task import Task
 
 _STRIDES = 0.5 ** np.arange(8)[:, None]
 _PROBES, _PROBED = (0.1, 0.02), 32
+_RESCUES = np.geomspace(0.3, 1e-4, 12)
+_BROKEN = kernels.INFEASIBLE**0.5
 
 
 def refine(problem: StepProblem, task: Task, rng: np.random.Generator) -> None:
@@ -15,11 +17,11 @@ def refine(problem: StepProblem, task: Task, rng: np.random.Generator) -> None:
     for _ in range(3 if problem.system.kron else 1):
         _exchange(problem, task)
     # Only the flow knows what reactive power is worth, and only a trial what restores a limit.
-    if problem.system.network or task.best_score > INFEASIBLE * 1e-20:
+    if problem.system.network or task.best_score > _BROKEN:
         for share in _PROBES:
             _probe(task, share, rng)
-        for share in np.geomspace(0.3, 1e-4, 12):
-            if task.best_score > INFEASIBLE * 1e-20:
+        for share in _RESCUES:
+            if task.best_score > _BROKEN:
                 _probe(task, share, rng)
 
 

@@ -11,37 +11,42 @@ LEADERS = 4
 
 
 def search(task: Task, rng: np.random.Generator) -> None:
-    """Particles settle towards a pool of five: the best four and their mean."""
+    """Particles settle towards a pool of five: four leaders and their mean."""
     x = task.first_points(rng)
     kept, kept_score = x.copy(), np.full(len(x), np.inf)
-    pool = np.empty((LEADERS + 1, x.shape[1]))
+    pool, pool_score = x[np.arange(LEADERS + 1) % len(x)], np.full(LEADERS, np.inf)
     while not task.done:
         progress = task.progress
-        remember(x, task.evaluate(x), kept, kept_score, pool)
+        remember(x, task.evaluate(x), kept, kept_score, pool, pool_score)
         time = (1 - progress) ** (A2 * progress)  # eq. 37
         signed_rate = rng.uniform(-1, 1, x.shape)
         move(x, kept, pool, signed_rate, np.exp(np.abs(signed_rate) * -time), rng.random((len(x), 3)))
 
 
 @kernel
-def remember(x: Floats, score: Floats, kept: Floats, kept_score: Floats, pool: Floats) -> None:
-    """Particle memory: each keeps its old place unless the new one is no worse. Then refill the pool."""
+def remember(
+    x: Floats, score: Floats, kept: Floats, kept_score: Floats, pool: Floats, pool_score: Floats
+) -> None:
+    """Update the pool, and each particle's memory: it keeps its old place unless the new one is no worse.
+
+    As in the authors' own code, a point replaces the first leader that it beats, and that one leaves the
+    pool. This keeps the leaders further apart than sorting would.
+    """
     size, dimensions = x.shape
     for i in range(size):
+        for rank in range(LEADERS):
+            if score[i] < pool_score[rank]:
+                pool_score[rank] = score[i]
+                for j in range(dimensions):
+                    pool[rank, j] = x[i, j]
+            if score[i] <= pool_score[rank]:
+                break
         if score[i] <= kept_score[i]:
             kept_score[i] = score[i]
             for j in range(dimensions):
                 kept[i, j] = x[i, j]
-    leader, last = 0, -np.inf
-    for rank in range(LEADERS):
-        least = np.inf
-        for i in range(size):
-            if last < kept_score[i] < least:
-                leader, least = i, kept_score[i]
-        last = least
-        for j in range(dimensions):
-            pool[rank, j] = kept[leader, j]
-            pool[LEADERS, j] = (pool[LEADERS, j] if rank else 0.0) + kept[leader, j] / LEADERS
+    for j in range(dimensions):
+        pool[LEADERS, j] = (pool[0, j] + pool[1, j] + pool[2, j] + pool[3, j]) / LEADERS
 
 
 @kernel

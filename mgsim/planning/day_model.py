@@ -32,6 +32,7 @@ class Answer:
     objective: float  # with the true curves
     bound: float
     slack: Floats  # (Rank,) in shares of the system's size
+    step_slack: Floats  # (time,) the part of the last rank that is in the share cap, the reserve or imports
     loss_mw: Floats  # (time,) as the model has them
     imbalance_mw: Floats  # (time,)
     price: Floats  # (time,) rise of the objective with one more MWh of load at the source bus
@@ -80,6 +81,7 @@ class DayModel:
         self._cap = None
         if np.isfinite(cap := system.limits.emission_max):
             size = max(abs(cap), float(np.abs(frame.vector(frame.emissions) * program.scale).max()), 1e-12)
+            self._cap_size = size
             self._cap = program.rows(
                 -np.inf, cap, (-1, frame.slack(Rank.LIMITS, np.inf, size, frame.steps / size))
             )
@@ -131,8 +133,16 @@ class DayModel:
             objective=float(frame.vector(frame.costs) @ x + self.roughness.understated(x).sum()),
             bound=bound - frame.most_nudged(),
             slack=np.array([frame.vector(frame.slacks[rank]) @ x for rank in Rank]),
+            step_slack=x[frame.step_slack].sum(axis=0) / system.typical_mw,
             loss_mw=x[self._loss],
             imbalance_mw=imbalance_mw,
             price=duals[self._balance] / frame.step_h,
-            emission_shadow=0.0 if self._cap is None else max(0.0, -float(np.nan_to_num(duals[self._cap]))),
+            emission_shadow=0.0
+            if self._cap is None
+            else _shadow(float(duals[self._cap]), self._cap_size / frame.size),
         )
+
+
+def _shadow(dual: float, scale: float) -> float:
+    """A limit's price, with the solver's noise taken as 0."""
+    return -dual if -dual * scale > 1e-6 else 0.0

@@ -9,6 +9,8 @@ from mgsim.arrays import Floats, Ints
 from mgsim.planning.program import Goal, Program, Term
 from mgsim.system.model import TIE_BREAK, System
 
+_WASTE = 1e-4  # beside slack, which weighs about 1
+
 
 class Rank(IntEnum):
     """What gives way when not everything can be met. The first is given up last."""
@@ -32,6 +34,7 @@ class Frame:
         self.nudges: list[Term] = []  # tie-breaks, too small to matter, which the bound allows for
         self.pulls: list[Term] = []  # hold a linearised model near its point, in typical sizes
         self.emissions: list[Term] = []
+        self.step_slack = np.zeros((0, self.steps), int)
         self.slacks: dict[Rank, list[Term]] = {rank: [] for rank in Rank}
 
     def slack(self, rank: Rank, high: ArrayLike, scale: ArrayLike, weight: ArrayLike) -> Ints:
@@ -42,7 +45,10 @@ class Frame:
 
     def power_slack(self, rank: Rank, high: ArrayLike = np.inf) -> Ints:
         size = self.system.typical_mw
-        return self.slack(rank, np.broadcast_to(high, self.steps), size, 1 / size)
+        variables = self.slack(rank, np.broadcast_to(high, self.steps), size, 1 / size)
+        if rank == Rank.LIMITS:
+            self.step_slack = np.vstack([self.step_slack, variables])
+        return variables
 
     def vector(self, terms: list[Term]) -> Floats:
         vector = np.zeros(len(self.program))
@@ -55,7 +61,9 @@ class Frame:
         """The slack of a rank, or else the objective itself."""
         pulls = self.vector(self.pulls)
         if rank is not None:
-            return Goal(self.vector(self.slacks[rank]) + pulls, 1.0)
+            # Wasting energy must never be free, or the answer would do it and need binaries for nothing.
+            waste = np.maximum(self.vector(self.nudges), 0) * (_WASTE / TIE_BREAK / self.size)
+            return Goal(self.vector(self.slacks[rank]) + pulls + waste, 1.0)
         return Goal(self.vector(self.costs + self.nudges) + pulls * self.size, self.size)
 
     def most_nudged(self) -> float:

@@ -29,14 +29,14 @@ def true_state(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
     if system.network is None:
         none = np.zeros(system.time.steps)
         return (system.kron.loss_mw(schedule.p_mw) if system.kron else none), none
-    loss_mw, vm_pu, loading = _observed(system, system.injection(schedule))
+    loss_mw, vm_pu, loading, _ = _observed(system, system.injection(schedule))
     outside = np.abs(vm_pu - np.clip(vm_pu, system.v_min_pu, system.v_max_pu))
     return loss_mw, outside.sum(axis=1) + np.maximum(loading - 1, 0).sum(axis=1)
 
 
 def marginal_losses(system: System, schedule: Schedule) -> Floats:
     """The rise of the losses with each source's output: (time, source)."""
-    if system.network is None:
+    if system.network is None or not len(system.sources):
         return system.kron.gradient(schedule.p_mw) if system.kron else np.zeros(schedule.p_mw.shape)
     nodes, of_source = np.unique(system.connections.node[: len(system.sources)], return_inverse=True)
     directions = np.broadcast_to(np.eye(system.nodes)[nodes][:, None], (len(nodes), *system.demand.shape))
@@ -48,7 +48,8 @@ def linear_losses(frame: Frame, flows: Flows, tangent: Tangent) -> None:
     program, system, schedule = frame.program, frame.system, tangent.schedule
     if system.kron:
         used = system.sources.is_generator
-        change = _changes(frame, schedule.p_mw[:, used], np.abs(np.diag(system.kron.b)[used]), tangent.pull)
+        b = system.kron.b[np.ix_(used, used)]
+        change = _changes(frame, np.broadcast_to(b, (frame.steps, *b.shape)), tangent.pull)
         program.rows(
             schedule.p_mw[:, used], schedule.p_mw[:, used], (1, flows.units.p[:, used]), (-1, change)
         )
@@ -58,14 +59,21 @@ def linear_losses(frame: Frame, flows: Flows, tangent: Tangent) -> None:
     program.add(program.rows(loss_mw, loss_mw, (1, flows.loss))[:, None], (-slope, change))
 
 
-def _changes(frame: Frame, shaped: Floats, curvature: Floats, pull: float) -> Ints:
-    """Variables for the move from the schedule, in MW, which cost as the losses curve."""
-    program, size = frame.program, frame.system.typical_mw
-    change = program.variables(np.full(shaped.shape, -np.inf), np.inf, size)
-    square = program.variables(np.zeros(shaped.shape), np.inf, size**2)
+def _changes(frame: Frame, curvature: Floats, pull: float) -> Ints:
+    """Variables (time, move) for the moves from the schedule, in MW.
+
+    They cost `pull` times d'Cd, for the losses' curvature C (time, move, move). With a pull of 1, each
+    solve is a Newton step.
+    """
+    program, size, shape = frame.program, frame.system.typical_mw, curvature.shape[:2]
+    change = program.variables(np.full(shape, -np.inf), np.inf, size)
     if pull:
-        program.product(square, program.one, change[..., None])
-        frame.pulls.append((pull * np.maximum(curvature, 1e-4 / size) / size, square))
+        values, vectors = np.linalg.eigh(curvature)
+        turned = program.variables(np.full(shape, -np.inf), np.inf, size)
+        program.add(program.rows(0, 0, (-1, turned))[:, None], (vectors, change[..., None]))
+        square = program.variables(np.zeros(shape), np.inf, size**2)
+        program.product(square, program.one, turned[..., None])
+        frame.pulls.append((pull * np.maximum(np.abs(values), 1e-5 / size) / size, square))
     return change
 
 
@@ -89,14 +97,14 @@ def _network(frame: Frame, flows: Flows, tangent: Tangent) -> tuple[Ints, Floats
     at[:, -1] = schedule.unserved_mw
     injection = system.injection(schedule)
     for _ in range(30):  # without a flow at the schedule, look from a point nearer to an idle network
-        slopes, curvature, (loss_mw, vm_pu, loading) = _differences(system, injection, directions)
+        slopes, curvature, (loss_mw, vm_pu, loading, _) = _differences(system, injection, directions)
         lost = np.isnan(slopes[0].sum(axis=0))
         if not lost.any():
             break
         retreat = 0.2 * lost[:, None] * (np.eye(len(directions))[-1] * sheddable_mw[:, None] - at)
         at, injection = at + retreat, injection + np.einsum("tk,ktn->tn", retreat, directions)
 
-    change = _changes(frame, at, np.nan_to_num(np.abs(curvature.T)) / 2, tangent.pull)
+    change = _changes(frame, np.nan_to_num(curvature), tangent.pull)
     rows = program.rows(at, at, (-1, change))
     program.add(rows[:, p_move], (links.share, np.hstack([flows.units.p, flows.storage])[:, links.asset]))
     program.add(rows[:, len(p_nodes) + q_move], (1, flows.units.q[:, able]))
@@ -114,26 +122,30 @@ def _network(frame: Frame, flows: Flows, tangent: Tangent) -> tuple[Ints, Floats
     return change, np.nan_to_num(loss_mw), np.nan_to_num(slopes[0].T)
 
 
-def _observed(system: System, injection: Complexes) -> tuple[Floats, Floats, Floats]:
-    """For injections (case, node): the losses, the voltages that can move, and the rated edges' loading."""
+def _observed(system: System, injection: Complexes) -> list[Floats]:
+    """For injections (case, node): the losses, the voltages that can move, the rated edges' loading, and
+    the edges' currents, weighted so that their squares sum to the losses in them."""
     net = system.network
     assert net is not None
     flow = net.flow.solve(injection)
     watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], np.r_[net.slack_nodes, net.held_nodes])
     rated = np.isfinite(np.minimum(net.i_max_from, net.i_max_to))
     loading = flow.edge_loading[:, rated] if rated.any() else np.zeros((len(injection), 0))
-    return flow.slack.real + injection.real.sum(axis=1), flow.vm_pu[:, watched], loading
+    drop = flow.voltage[:, net.from_node] / net.tap - flow.voltage[:, net.to_node]
+    current = drop / net.z * np.sqrt(np.abs(net.z.real))
+    loss_mw = flow.slack.real + injection.real.sum(axis=1)
+    return [loss_mw, flow.vm_pu[:, watched], loading, np.hstack([current.real, current.imag])]
 
 
 def _differences(
     system: System, injection: Complexes, directions: Complexes
-) -> tuple[list[Floats], Floats, tuple[Floats, Floats, Floats]]:
-    """Along directions (move, time, node): the slopes of what is observed, and the losses' curvature."""
-    step = 1e-3 * system.typical_mw
-    here = _observed(system, injection)
-    up, down = (
-        _observed(system, (injection + s * directions).reshape(-1, system.nodes)) for s in (step, -step)
-    )
-    shapes = [(len(directions), *value.shape) for value in here]
-    slopes = [(a - b).reshape(shape) / (2 * step) for a, b, shape in zip(up, down, shapes)]
-    return slopes, ((up[0] + down[0]).reshape(shapes[0]) - 2 * here[0]) / step**2, here
+) -> tuple[list[Floats], Floats, list[Floats]]:
+    """The slopes of what is observed along directions (move, time, node), the losses' curvature
+    (time, move, move), and what is observed at the injection itself."""
+    step, slopes = 1e-3 * system.typical_mw, []
+    for direction in directions:
+        up, down = (_observed(system, injection + size * direction) for size in (step, -step))
+        slopes.append([(a - b) / (2 * step) for a, b in zip(up, down)])
+    stacked = [np.array(part) for part in zip(*slopes)]
+    currents = stacked[3].transpose(1, 0, 2)
+    return stacked, currents @ currents.transpose(0, 2, 1), _observed(system, injection)

@@ -14,7 +14,7 @@ from mgsim.planning.true_flow import solve_near, solve_true
 from mgsim.planning.valves import with_valve_points
 from mgsim.system.model import Schedule, System
 
-QUICK = Effort(gap=1e-3, rounds=3, nodes=100, proves=False)
+QUICK = Effort(gap=1e-3, rounds=3, nodes=100, final=False)
 
 
 def plan(

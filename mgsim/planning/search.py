@@ -15,6 +15,8 @@ from mgsim.planning.linear import solve_linear, solve_mixed
 from mgsim.planning.program import Goal, Program, Solution
 
 _NO_SLACK = 2e-8
+# The share by which a least slack may be passed later, so that the solver has some room.
+_ROOM = {Rank.BALANCE: 1e-7, Rank.LOAD: 1e-7, Rank.VEHICLES: 1e-7, Rank.LIMITS: 1e-5}
 # An integer search that carries every cone of a large network takes long, so it is spared if it can be.
 _LARGE_NETWORK, _LARGE_GAP = 1200, 1e-4
 
@@ -26,7 +28,7 @@ class Effort:
     gap: float = 1e-6
     rounds: int = 12
     nodes: int = 2000
-    proves: bool = True  # whether the bound is wanted
+    final: bool = True  # if not, no bound is wanted, and only the first step has to be exact
     deadline: float = math.inf  # on the clock of time.monotonic
 
     @property
@@ -43,24 +45,35 @@ def relative_gap(objective: float, bound: float, size: float) -> float:
 
 def solve_day(model: DayModel, effort: Effort, valves: bool = False) -> Answer | None:
     """Least slack of each rank in turn, then the least objective. With `valves`, their true costs count."""
-    frame, program = model.frame, model.program
-    found: Solution | None = None
-    for rank in Rank if frame.elastic else ():
-        weights = frame.vector(frame.slacks[rank])
-        slack = np.flatnonzero((weights > 0) & (program.high > 0))
-        if len(slack) and (found is None or weights[slack] @ found.x[slack] > _NO_SLACK):
-            found = _search(model, frame.goal(rank), replace(effort, gap=1e-5), False) or found
-            if found is None:
-                return None
-            found = replace(found, duals=None)
-        if found is not None and (least := weights[slack] @ found.x[slack]) > _NO_SLACK:
-            program.add(program.rows(-np.inf, least * (1 + 1e-7) + _NO_SLACK), (weights[slack], slack))
-        else:
-            program.high[slack] = 0
+    frame = model.frame
+    found = _least_slack(model, replace(effort, gap=max(effort.gap, 1e-5))) if frame.elastic else None
+    if frame.elastic and found is None:
+        return None
     best = _search(model, frame.goal(None), effort, valves)
     if best is None:
         return None if found is None else model.answer(found, -math.inf)
     return model.answer(best, best.bound)
+
+
+def _least_slack(model: DayModel, effort: Effort) -> Solution | None:
+    """Hold the slack of each rank in turn to the least that it can be."""
+    frame, program = model.frame, model.program
+    weights = [frame.vector(frame.slacks[rank]) for rank in Rank]
+    # Most often only the last rank has to give way, and one solve shows that.
+    high = np.where(sum(weights[: Rank.LIMITS]) > 0, 0, program.high)
+    found = solve_relaxed(program, frame.goal(Rank.LIMITS), program.low, high)
+    found = None if found is None or model.cheats(found.x) else found
+    solved = Rank.LIMITS if found else None
+    for rank, weight in zip(Rank, weights):
+        slack = np.flatnonzero(weight * (program.high[: len(weight)] > 0))
+        if len(slack) and rank != solved and (found is None or weight[slack] @ found.x[slack] > _NO_SLACK):
+            if (found := _search(model, frame.goal(rank), effort, valves=False) or found) is None:
+                return None
+        if found is not None and (least := weight[slack] @ found.x[slack]) > _NO_SLACK:
+            program.add(program.rows(-np.inf, least * (1 + _ROOM[rank]) + _NO_SLACK), (weight[slack], slack))
+        else:
+            program.high[slack] = 0
+    return found and replace(found, duals=None)
 
 
 def solve_relaxed(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:

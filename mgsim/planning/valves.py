@@ -14,13 +14,13 @@ from mgsim.planning.path_bound import path_bound
 from mgsim.planning.search import Effort
 from mgsim.planning.true_flow import is_large, solve_near, solve_true
 from mgsim.system.model import System
-from mgsim.system.sources import CURVE_ROWS, SQUARE, VALVE, VALVE_RATE
+from mgsim.system.sources import CURVE_ROWS, SQUARE, VALVE, VALVE_RATE, curve_values
 from mgsim.system.step import Step
 
 _MOVES_PER_CELL, _MOST_MOVES = 6000, 3_000_000
 # A problem with no more rough units than this, and no more arcs over all its steps, is solved exactly.
 _EXACT_UNITS, _EXACT_ARCS = 6, 100
-_POLISHES, _PASSES = 6, 3
+_POLISHES, _PASSES, _PRICED_PASSES = 6, 3, 9
 
 
 def with_valve_points(system: System, first: Answer, effort: Effort, rng: np.random.Generator) -> Answer:
@@ -29,14 +29,17 @@ def with_valve_points(system: System, first: Answer, effort: Effort, rng: np.ran
     sources = system.sources
     ramped = np.minimum(sources.ramp_up_mw, sources.ramp_down_mw) < sources.rated_mw
     coupled = system.time.steps > 1 and bool(ramped.any())
-    for pass_ in range(_PASSES):
+    # Another pass pays only if the polish moves what the search takes as given, or a price is in doubt.
+    again = len(system.stores) or system.kron or system.network
+    for pass_ in range(_PRICED_PASSES if first.emission_shadow else _PASSES if again else 1):
         before = search.best
         if search.finished:
             break
-        search.polish(search.annealed(rng, warm=pass_ > 0) if coupled else search.step_by_step())
-        # Another pass pays only if the polish has moved what this one took as given.
-        moved = len(system.stores) or system.kron or system.network or np.isfinite(system.limits.emission_max)
-        if not moved or (pass_ and search.best is before):
+        p_mw = search.annealed(rng, warm=pass_ > 0) if coupled else search.step_by_step()
+        search.polish(p_mw)
+        if first.emission_shadow:
+            search.reprice(p_mw)
+        elif pass_ and search.best is before:
             break
     if search.best is first and not search.finished:
         search.polish(first.schedule.p_mw)
@@ -60,14 +63,28 @@ class _Search:
 
     def __init__(self, system: System, first: Answer, effort: Effort) -> None:
         self._system, self._effort, self._elastic = system, effort, first.gives_way
-        self._curves = system.objective_curves(first.emission_shadow)
-        self._prices = system.tie_prices(first.emission_shadow)
+        self._bracket = [0.0, np.inf]  # prices of emission at which the search ends above, and below, the cap
+        self._set_price(first.emission_shadow)
         self.best, self.bound, self.rough = first, first.bound, shapes.is_rough(self._curves)
 
     @property
     def finished(self) -> bool:
         closed = self.best.objective - self.bound <= 1e-8 * abs(self.best.objective)
         return closed or self._effort.seconds_left <= 0
+
+    def reprice(self, p_mw: Floats) -> None:
+        """The searches see an emission cap only as a price. Move it so that they end nearer to the cap."""
+        system, schedule = self._system, self.best.schedule
+        bought_mw = np.maximum(schedule.tie_mw + (schedule.p_mw - p_mw).sum(axis=1), 0)
+        burnt = (curve_values(system.sources.emission, p_mw) * schedule.on).sum()
+        below = (burnt + system.tie.emission @ bought_mw) * system.time.step_h <= system.limits.emission_max
+        self._bracket[int(below)] = self._shadow
+        low, high = self._bracket
+        self._set_price(1.3 * low if high == np.inf else (low + high) / 2 if low else high / 1.3)
+
+    def _set_price(self, shadow: float) -> None:
+        self._shadow = shadow
+        self._curves, self._prices = self._system.objective_curves(shadow), self._system.tie_prices(shadow)
 
     def take(self, answer: Answer) -> None:
         self.best = answer if answer.beats(self.best) else self.best

@@ -87,7 +87,7 @@ def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = 
     """The schedule on expected weather. Without `replay` it is audited like a drawn day, which is quicker."""
     operator = Operator(job.controlled, plan.course, job.settings, search_stream(job.seed, None))
     live_through(expected_day(job.system), operator, progress)
-    return _audited(job.system, operator, job.resolved.get("network") if replay else None, None)
+    return audited(job.system, operator, job.resolved.get("network") if replay else None, None)
 
 
 def drawn(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | None = None) -> Lived:
@@ -95,10 +95,10 @@ def drawn(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | Non
     day = day or drawn_day(job.system, job.seed, sample)
     operator = Operator(job.controlled, plan.course, job.settings, search_stream(job.seed, sample))
     live_through(day, operator)
-    return _audited(on_day(job.system, day), operator, None, promised_mw)
+    return audited(on_day(job.system, day), operator, None, promised_mw)
 
 
-def _audited(
+def audited(
     system: System, operator: Operator, network: dict[str, Any] | None, promised_mw: Floats | None
 ) -> Lived:
     schedule = operator.schedule

@@ -18,7 +18,7 @@ from mgsim.simulation.state import State, rest_of
 from mgsim.system.draws import Day, expected_day, on_day
 from mgsim.system.model import TIE_BREAK, Schedule, System
 from mgsim.system.sources import LINEAR, curve_values
-from mgsim.system.step import PEAK_MW, TIE_LOW, Step
+from mgsim.system.step import PEAK_MW, TIE_HIGH, TIE_LOW, Step
 
 
 class Course:
@@ -30,8 +30,10 @@ class Course:
         self.peak_mw = float(schedule.tie_mw.max())
         self.offered_mw = system.sources.p_max_mw.copy()
         self.excess = np.zeros(system.time.steps)
-        if answer.slack[Rank.LIMITS] > 0:
+        self.breaches = np.zeros(system.time.steps, bool)  # steps in which it found no way to keep a limit
+        if answer.slack[Rank.LIMITS] > 1e-7:
             self.excess = np.nan_to_num(true_state(system, schedule)[1])
+            self.breaches = (self.excess > 1e-6) | (answer.step_slack > 1e-6)
         burnt = (curve_values(system.sources.emission, schedule.p_mw) * schedule.on).sum(axis=1)
         self.emission = (burnt + tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
         self.later_emission = self.emission[::-1].cumsum()[::-1] - self.emission
@@ -103,7 +105,7 @@ class Operator:
         return low * on, np.maximum(low, high) * on
 
     def _dispatch(self, t: int, stale: bool) -> tuple[StepProblem, Decision]:
-        problem = self._problem(t, stale)
+        problem = self.problem(t, stale)
         planned = problem.candidate(self.schedule.p_mw[t], self.schedule.q_mvar[t])
         if stale:  # wind and PV that the plan used in full follow the weather
             offered_mw = self._course.offered_mw[t - self._course.made_at]
@@ -120,8 +122,8 @@ class Operator:
             )
         return problem, dispatch(problem, planned, proposal, self._settings, self._rng)
 
-    def _problem(self, t: int, stale: bool) -> StepProblem:
-        """What a fresh plan could not meet is loosened to what it reached."""
+    def problem(self, t: int, stale: bool) -> StepProblem:
+        """The choice in step t. What a fresh plan could not meet is loosened to what it reached."""
         system, schedule, course, state = self._base, self.schedule, self._course, self._state
         sources, tie, limits, h = system.sources, system.tie, system.limits, system.time.step_h
         at, on, factor = t - course.made_at, schedule.on[t], self.known.load_factor[t]
@@ -176,10 +178,12 @@ class Operator:
         stores, slots, step = self.system.stores, self._slots_by_step[t], problem.step
         slots = slots[~stores.fixed[stores.slot_store[slots]]]
         if decision.broken:
+            if not step.trade[TIE_LOW] - 1e-9 <= decision.tie_mw <= step.trade[TIE_HIGH] + 1e-9:
+                return True
             sources = self.system.sources
             coupled = len(slots) or sources.commitment.free.any() or problem.around.emission_max < np.inf
             ramps = np.isfinite(np.minimum(sources.ramp_up_mw, sources.ramp_down_mw)).any()
-            return bool(coupled or ramps or not abs(decision.imbalance_mw) <= self._base.tolerance_mw / 5)
+            return bool((coupled or ramps) and not self._course.breaches[t - self._course.made_at])
         noticeable_mw, planned_mw = 0.005 * self._base.typical_mw, self.schedule.slot_mw[slots]
         if step.trade[-1] and decision.tie_mw > step.trade[PEAK_MW] + 1e-3 * noticeable_mw:
             return bool(np.any(planned_mw < stores.discharge_mw[slots] * (1 - 1e-6) - 1e-12))

@@ -12,7 +12,6 @@ from functools import lru_cache
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.dispatch import kernels
 from mgsim.dispatch.problem import StepProblem
 from mgsim.optimizers import moeo
 from mgsim.optimizers.task import Task
@@ -74,7 +73,7 @@ def _point(shared: tuple[str, int], number: int) -> Piece:
     settings = replace(job.settings, algorithm=choose)
     operator = _Watched(job.system, plan.course, settings, np.random.default_rng(job.seed))
     live_through(expected_day(job.system), operator)
-    lived = day._audited(job.system, operator, job.resolved.get("network"), None)
+    lived = day.audited(job.system, operator, job.resolved.get("network"), None)
     return points.in_figures(job, replace(plan, bound=math.nan), lived)
 
 
@@ -88,11 +87,14 @@ def _step_front(
     problem: StepProblem, task: Task, emission_price: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Candidates, and their hourly cost and emission."""
+    # Emission is counted only under a cap.
+    around = replace(problem.around, emission_max=min(problem.around.emission_max, 1e300))
+    capped = StepProblem(problem.system, problem.step, around)
 
     def score(x: Floats) -> tuple[Floats, Floats]:
-        outcome, around, emitted = problem.outcome(x), problem.around, np.empty(len(x))
-        kernels.rates(x, around.emission_curves, around.emission_trade, outcome.tie_mw, emitted)
-        return np.column_stack([outcome.rate - emission_price * emitted, emitted]), outcome.violation
+        outcome = capped.outcome(x)
+        both = np.column_stack([outcome.rate - emission_price * outcome.emission, outcome.emission])
+        return both, outcome.violation
 
     return moeo.search(score, task.lower, task.upper, task.population, task.evaluations, ARCHIVE, rng)
 
@@ -102,6 +104,6 @@ class _Watched(Operator):
 
     latest: tuple[int, StepProblem]
 
-    def _problem(self, t: int, stale: bool) -> StepProblem:
-        self.latest = t, super()._problem(t, stale)
+    def problem(self, t: int, stale: bool) -> StepProblem:
+        self.latest = t, super().problem(t, stale)
         return self.latest[1]
