@@ -67,10 +67,13 @@ def _least_slack(model: DayModel, effort: Effort) -> Solution | None:
     for rank, weight in zip(Rank, weights):
         slack = np.flatnonzero(weight * (program.high[: len(weight)] > 0))
         if len(slack) and rank != solved and (found is None or weight[slack] @ found.x[slack] > _NO_SLACK):
-            if (found := _search(model, frame.goal(rank), effort, valves=False) or found) is None:
+            found = _search(model, frame.goal(rank), effort, valves=False) or found
+            if found is None:
                 return None
         if found is not None and (least := weight[slack] @ found.x[slack]) > _NO_SLACK:
             program.add(program.rows(-np.inf, least * (1 + _ROOM[rank]) + _NO_SLACK), (weight[slack], slack))
+            if rank == Rank.LIMITS:  # or the room would be spent on breaking another limit by a hair
+                program.high[slack[weight[slack] * found.x[slack] < _NO_SLACK]] = 0
         else:
             program.high[slack] = 0
     return found and replace(found, duals=None)

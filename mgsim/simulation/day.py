@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -102,6 +102,9 @@ def audited(
     system: System, operator: Operator, network: dict[str, Any] | None, promised_mw: Floats | None
 ) -> Lived:
     schedule = operator.schedule
+    if operator.replanned.any():
+        # A stay that wraps began the day with what the plan gave it, whatever the evening brought.
+        system = replace(system, stores=system.stores.unwrapped(schedule.start_mwh))
     if system.network is None:
         found = flows.without_network(system, schedule)
     elif network:

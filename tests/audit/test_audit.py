@@ -1,0 +1,165 @@
+"""A good schedule is broken in each possible way, and the audit must name that way and its size."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mgsim
+from mgsim.audit import flows
+from mgsim.audit.findings import KINDS
+from mgsim.simulation import day
+
+LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+UNIT = {
+    "bus": 2,
+    "p_min_mw": 0.2,
+    "p_max_mw": 2,
+    "s_max_mva": 2,
+    "power_factor_min": 0.8,
+    "zones_mw": [[1.2, 1.4]],
+}
+UNIT |= {"ramp_up_mw_per_h": 0.6, "ramp_down_mw_per_h": 0.6, "cost_per_mwh": 10, "emission_per_mwh": 1}
+PEAKER = {
+    "bus": 2,
+    "committable": True,
+    "p_min_mw": 0.1,
+    "p_max_mw": 1,
+    "initial_h": -1,
+    "min_up_h": 2,
+    "min_down_h": 2,
+}
+PEAKER |= {"cold_after_h": 0, "start_cost_hot": 3, "start_cost_cold": 7}
+CARS = {"bus": 2, "count": 10, "strategy": "smart", "battery_kwh": 60, "charger_kw": 10, "need_kwh": 10}
+DAY = {
+    "time": {"steps": 4},
+    "network": {"buses": [{"bus": 1}, {"bus": 2, "p_kw": 3000}], "base_kv": 10}
+    | {"lines": [{"from_bus": 1, "to_bus": 2, "r_ohm": 1, "x_ohm": 1, "i_max_a": 200}]},
+    "grid": {"import_price_per_mwh": 100, "import_max_mw": 3, "export_max_mw": 0},
+    "limits": {"dg_share_max": 0.6, "reserve_share": 0.1, "emission_max": 5},
+    "generator": {"unit": UNIT, "peaker": PEAKER},
+    "pv": {"roof": {"bus": 2, "p_rated_mw": 1, "available_mw": 0.3}},
+    "battery": {"store": {"bus": 2, "energy_mwh": 1, "p_max_mw": 0.4} | LOSSLESS},
+    "ev_fleet": {"cars": CARS | {"arrival": "01:00", "departure": "03:00"} | LOSSLESS},
+}
+GOOD = {"unit": [1] * 4, "peaker": [0] * 4, "roof": [0.3] * 4, "store": [0] * 4, "cars": [0, -0.1, 0, 0]}
+BREAKS = [
+    ("unserved load", 0.5, {"unserved_mw": [0, 0.5, 0, 0]}),
+    ("vehicle shortfall", 0.04, {"cars": [0, -0.06, 0, 0]}),
+    ("no power flow", 1, {"store": [0, -90, 0, 0]}),
+    ("power balance", None, {"grid": [1.7] * 4}),
+    ("import limit", 0.5, {"grid": [3.5] * 4}),
+    ("export limit", 0.5, {"grid": [-0.5] * 4}),
+    ("voltage", None, {"unit [Mvar]": [-4, 0, 0, 0]}),
+    ("voltage", None, {"unit [Mvar]": [8, 0, 0, 0]}),
+    ("line loading", None, {"store": [-2, 0, 0, 0]}),
+    ("output limit", 0.1, {"unit": [0.1] * 4}),
+    ("output limit", 0.2, {"roof": [0.5] * 4}),
+    ("output limit", 0.05, {"peaker": [0, 0, 0.05, 0.1]}),
+    ("output limit", 0.1, {"peaker": [0, 0, 0, 0.1], "peaker [on]": [0] * 4}),
+    ("ramp", 0.2, {"unit": [0.2, 1, 1, 1]}),
+    ("ramp", 0.1, {"unit": [1, 1, 1, 0.3]}),
+    ("prohibited zone", 0.05, {"unit": [1, 1.25, 1, 1]}),
+    ("reactive power", 0.05, {"unit [Mvar]": [0.8, 0, 0, 0]}),
+    ("reactive power", np.hypot(1.9, 1) - 2, {"unit": [1.9] * 4, "unit [Mvar]": [1] * 4}),
+    ("minimum up or down time", 1, {"peaker": [0, 0.1, 0, 0]}),
+    ("minimum up or down time", 1, {"peaker": [0.1, 0.1, 0, 0]}),
+    ("storage power", 0.05, {"store": [-0.45, 0.25, 0.2, 0]}),
+    ("storage power", 0.02, {"cars": [0, -0.1, 0, -0.02]}),
+    ("storage power", 0.03, {"cars": [0, 0.03, -0.1, 0]}),
+    ("state of charge", 0.3, {"store": [0.4, 0.4, -0.4, -0.4]}),
+    ("state of charge", 0.1, {"store": [-0.3, -0.3, 0.3, 0.3]}),
+    ("state of charge", 0.02, {"cars": [0, -0.1, -0.02, 0]}),
+    ("final charge", 0.2, {"store": [0, 0, 0, 0.2]}),
+    ("share cap", 0.1, {"unit": [1, 1.6, 1, 1]}),
+    ("reserve", 0.1, {"unit": [1.8] * 4}),
+    ("emission cap", 0.6, {"unit": [1.4] * 4}),
+]
+
+
+def audited(tmp_path, columns, scenario=DAY, **options):
+    pd.DataFrame(columns).to_csv(tmp_path / "schedule.csv", index=False)
+    return mgsim.audit_schedule(scenario, tmp_path / "schedule.csv", **options)
+
+
+def test_the_good_schedule_passes_at_its_cost(tmp_path):
+    result = audited(tmp_path, GOOD)
+    assert result["feasible"]
+    bought = 3 * 4 + 0.1 - 1.3 * 4 + float(result["loss_mw"].sum())
+    assert float(result["total_cost"]) == pytest.approx(10 * 4 + 100 * bought)
+
+
+@pytest.mark.parametrize(("kind", "amount", "columns"), BREAKS)
+def test_each_break_is_caught(tmp_path, kind, amount, columns):
+    result = audited(tmp_path, GOOD | columns)
+    found = float(result["violation"].sel(check=kind))
+    assert not result["feasible"]
+    assert found > 0 if amount is None else found == pytest.approx(amount)
+
+
+def test_every_kind_has_a_break_above():
+    assert {kind for kind, *_ in BREAKS} == set(KINDS)
+
+
+@pytest.mark.parametrize(("peaker", "cost"), [([0, 0.1, 0.1, 0], 3), ([0, 0, 0.1, 0.1], 7)])
+def test_starts_are_hot_or_cold_by_the_rest_before_them(tmp_path, peaker, cost):
+    assert audited(tmp_path, GOOD | {"peaker": peaker})["cost_by_part"].sel(part="starts") == cost
+
+
+def test_the_default_tolerance_passes_four_decimals_and_no_more(tmp_path):
+    best = mgsim.run("sinha40")["p_mw"].to_pandas().round(4)
+    assert audited(tmp_path, best, "sinha40")["feasible"]
+    assert not audited(tmp_path, best, "sinha40", tolerance_mw=1e-7)["feasible"]
+    best["G1"] -= 0.01
+    assert not audited(tmp_path, best, "sinha40")["feasible"]
+    assert audited(tmp_path, best, "sinha40", tolerance_mw=0.02)["feasible"]
+
+
+def test_columns_may_be_in_any_order_case_and_unit(tmp_path):
+    columns = {"Hour": [4, 3, 2, 1]} | {
+        f"{name.upper()} (kW)": np.multiply(p, 1e3)[::-1] for name, p in GOOD.items()
+    }
+    assert audited(tmp_path, columns)["p_mw"].equals(audited(tmp_path, GOOD)["p_mw"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({name: p[:3] for name, p in GOOD.items()}, "3 rows.* 4 steps"),
+        ({name: p for name, p in GOOD.items() if name != "roof"}, 'no column for "roof"'),
+        (GOOD | {"unit": [1, None, 1, 1]}, "line 3: unit has no finite number"),
+    ],
+)
+def test_an_unusable_schedule_is_refused(tmp_path, columns, words):
+    with pytest.raises(mgsim.InputError, match=words):
+        audited(tmp_path, columns)
+
+
+def test_a_spread_fleet_is_held_to_what_its_vehicles_can_do(tmp_path):
+    cars = CARS | {"strategy": "v2g", "arrival": {"mean": "18:00", "std_h": 1}, "departure": "07:00"}
+    scenario = {"grid": {"import_price_per_mwh": [30] * 17 + [90] * 7}, "ev_fleet": {"cars": cars}}
+    own = mgsim.run(scenario)
+    assert audited(tmp_path, own["p_mw"].to_pandas(), scenario)["feasible"]
+    # At 15:00 few have come, though the energy is right.
+    early = np.where(np.isin(np.arange(24), [15, 16]), -0.05 / 0.95, 0)
+    assert audited(tmp_path, {"cars": early}, scenario)["violation"].sel(check="storage power") > 0.04
+
+
+def test_a_drawn_day_is_checked_by_its_residual():
+    job = day.prepare(mgsim.Scenario(DAY))
+    system, schedule = job.system, day.day_ahead(job, day.make_plan(job)).schedule
+    voltage = system.network.flow.solve(system.injection(schedule)).voltage
+    ours, theirs = (
+        flows.by_residual(system, schedule, voltage, 1e-6),
+        flows.by_pandapower(system, schedule, job.resolved["network"]),
+    )
+    for name in ("supplied", "vm_pu", "loading_percent"):
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=1e-6)
+    wrong = replace(schedule, q_mvar=schedule.q_mvar + np.outer([0, 1e-4, 0, 0], [1, 0, 0]))
+    assert np.isnan(flows.by_residual(system, wrong, voltage, 1e-6).supplied).tolist() == [
+        False,
+        True,
+        False,
+        False,
+    ]
