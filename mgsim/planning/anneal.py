@@ -1,22 +1,23 @@
 """Anneals a day of valve-point units: each move re-routes two of them over a few steps, by a shortest path.
 
 The path runs over valve points and points a ramp away from them. Gumbel noise on each point makes the
-cheapest path a random draw from the Boltzmann distribution of paths, nearly.
+cheapest path a random draw from the Boltzmann distribution of paths, nearly. Parts of a day freeze
+independently, so after each run the best parts of all the days seen are spliced together.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.compiled import kernel
-from mgsim.system.sources import curve_value
+from mgsim.system.sources import curve_value, curve_values
 
 # The layers of `table` (layer, time, unit). Ramps are those into the step.
 LOW, HIGH, RISE, FALL, PRICE_ABOVE_0, PRICE_BELOW_0 = range(6)
-_LONGEST, _POINTS, _BATCH, _EPS = 8, 96, 10_000, 1e-7
+_LONGEST, _POINTS, _BATCHES, _SPLICE_WORK, _EPS = 8, 96, 60, 20_000_000, 1e-7
 
 
 @dataclass(frozen=True)
@@ -36,32 +37,57 @@ def anneal(
     p_mw: Floats,
     weight: Floats,
     room: Floats,
-    temperatures: tuple[float, float],
-    moves: int,
+    runs: Sequence[tuple[float, float, int]],
     rng: np.random.Generator,
     out_of_time: Callable[[], bool],
 ) -> Floats:
-    """The cheapest outputs (time, unit) seen.
+    """The cheapest outputs (time, unit) found. Each run is a first and a last temperature, and its moves.
 
     `weight` (time, unit) is what one more MW delivers, and `room` (time, 2) what the generators, and all
     sources, may still add.
     """
-    p_mw, weight, room, best_mw = p_mw.copy(), weight.copy(), room.copy(), p_mw.copy()
     movable = np.flatnonzero((units.table[LOW] < units.table[HIGH]).any(axis=0))
-    steps, gains, noise = len(p_mw), np.zeros(2), rng.gumbel(size=2**16)
-    batch = min(_BATCH, max(moves // 50, 1))
-    for temperature in np.geomspace(*temperatures, moves // batch) if len(movable) > 1 else ():
-        first = rng.integers(len(movable), size=batch)
-        second = (first + rng.integers(1, len(movable), size=batch)) % len(movable)
-        length = rng.integers(2, _LONGEST + 1, size=batch)
-        start = rng.integers(1 - length // 2, steps - length // 2 + 1)
-        window = np.clip(start, 0, steps - 1), np.clip(start + length, 1, steps)
-        draws = np.column_stack([movable[first], movable[second], *window, rng.integers(2**15, size=batch)])
-        tables = units.table, units.curves, units.zones, units.points, units.kinds, units.b
-        _moves(draws, noise, temperature, p_mw, weight, room, best_mw, gains, *tables)
-        if out_of_time():
-            break
+    steps, noise, best_mw, seen = len(p_mw), rng.gumbel(size=2**16), p_mw, [p_mw]
+    tables = units.table, units.curves, units.zones, units.points, units.kinds, units.b
+    most_seen = int(np.clip(np.sqrt(_SPLICE_WORK / p_mw.size), 8, 300))
+    for hot, cold, moves in runs if len(movable) > 1 else ():
+        now_mw, moved_mw = best_mw.copy(), best_mw - p_mw
+        now_weight = weight - 2 * moved_mw @ units.b if len(units.b) else weight.copy()
+        now_room = room - moved_mw @ np.column_stack([units.kinds == 0, units.kinds < 2])
+        batch = max(moves // _BATCHES, 1)
+        for temperature in np.geomspace(hot, cold, _BATCHES):
+            if out_of_time():
+                break
+            first = rng.integers(len(movable), size=batch)
+            second = (first + rng.integers(1, len(movable), size=batch)) % len(movable)
+            length = rng.integers(2, _LONGEST + 1, size=batch)
+            start = rng.integers(1 - length // 2, steps - length // 2 + 1)
+            window = np.clip(start, 0, steps - 1), np.clip(start + length, 1, steps)
+            draws = np.column_stack(
+                [movable[first], movable[second], *window, rng.integers(2**15, size=batch)]
+            )
+            _moves(draws, noise, temperature, now_mw, now_weight, now_room, *tables)
+            seen = [*seen[1 - most_seen :], now_mw.copy()]
+        best_mw = _spliced(units, np.array([best_mw, *seen]))
     return best_mw
+
+
+def _spliced(units: Units, days: Floats) -> Floats:
+    """The cheapest day that takes each step from any of these days (day, time, unit), within the ramps."""
+    table = units.table
+    price = np.where(days > 0, table[PRICE_ABOVE_0], table[PRICE_BELOW_0])
+    cost = (curve_values(units.curves, days) + price * days).sum(axis=2)
+    total, parents = cost[:, 0], []
+    for t in range(1, days.shape[1]):
+        change = days[:, None, t] - days[None, :, t - 1]
+        within = ((change <= table[RISE, t] + 3 * _EPS) & (-change <= table[FALL, t] + 3 * _EPS)).all(axis=2)
+        reached = np.where(within | np.eye(len(days), dtype=bool), total, np.inf)
+        parents.append(reached.argmin(axis=1))
+        total = reached.min(axis=1) + cost[:, t]
+    chosen = [int(total.argmin())]
+    for parent in reversed(parents):
+        chosen.append(int(parent[chosen[-1]]))
+    return days[chosen[::-1], np.arange(days.shape[1])]
 
 
 @kernel
@@ -72,8 +98,6 @@ def _moves(
     p: Floats,
     weight: Floats,
     room: Floats,
-    best: Floats,
-    gains: Floats,
     table: Floats,
     curves: Floats,
     zones: Floats,
@@ -81,13 +105,8 @@ def _moves(
     kinds: Ints,
     b: Floats,
 ) -> None:
-    """`gains` holds the change of cost so far, and the best change seen."""
-    # For each stage and point: both outputs, the cost, and the noisy cost of the best path to it.
-    mw, cost, path = (
-        np.empty((2, _LONGEST, _POINTS)),
-        np.empty((_LONGEST, _POINTS)),
-        np.empty((_LONGEST, _POINTS)),
-    )
+    # For each stage and point: both outputs, and the noisy cost of the best path to it.
+    mw, path = np.empty((2, _LONGEST, _POINTS)), np.empty((_LONGEST, _POINTS))
     parent, count = np.empty((_LONGEST, _POINTS), np.int64), np.empty(_LONGEST, np.int64)
     for move in range(len(draws)):
         i, j, first, end, draw = (
@@ -109,13 +128,11 @@ def _moves(
                     within = (dx <= rise_i) & (-dx <= fall_i) & (dy <= rise_j) & (-dy <= fall_j)
                     if within & (path[stage - 1, before] < least):
                         least, parent[stage, k] = path[stage - 1, before], before
-                if least < np.inf or k == 0:
+                if least < np.inf:
                     price_i = table[PRICE_ABOVE_0 if x > 0 else PRICE_BELOW_0, t, i]
                     price_j = table[PRICE_ABOVE_0 if y > 0 else PRICE_BELOW_0, t, j]
-                    cost[stage, k] = (
-                        curve_value(curves, i, x) + curve_value(curves, j, y) + price_i * x + price_j * y
-                    )
-                    least += cost[stage, k] - temperature * noise[draw + stage * _POINTS + k]
+                    least += curve_value(curves, i, x) + curve_value(curves, j, y) + price_i * x + price_j * y
+                    least -= temperature * noise[draw + stage * _POINTS + k]
                 path[stage, k] = least
         k, stage = 0, end - first - 1
         for other in range(count[stage]):
@@ -125,18 +142,11 @@ def _moves(
             if k:
                 dx, dy = mw[0, stage, k] - p[t, i], mw[1, stage, k] - p[t, j]
                 p[t, i], p[t, j] = mw[0, stage, k], mw[1, stage, k]
-                gains[0] += cost[stage, k] - cost[stage, 0]
                 room[t, 0] -= dx * (kinds[i] == 0) + dy * (kinds[j] == 0)
                 room[t, 1] -= dx * (kinds[i] < 2) + dy * (kinds[j] < 2)
                 for unit in range(len(b)):
                     weight[t, unit] -= 2 * (b[i, unit] * dx + b[j, unit] * dy)
             k = parent[stage, k]
-        # Copying a long day is dear, so there the best is looked for less often.
-        if gains[0] < gains[1] - 1e-9 and (p.size < 2000 or move % 1000 == 0):
-            gains[1] = gains[0]
-            for t in range(p.shape[0]):
-                for unit in range(p.shape[1]):
-                    best[t, unit] = p[t, unit]
 
 
 @kernel

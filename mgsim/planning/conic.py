@@ -88,11 +88,13 @@ def _clarabel(p: Any, q: Floats, a: Any, b: Floats, cones: list[Any]) -> Any:
         for name, value in changes.items():
             setattr(settings, name, value)
         found = clarabel.DefaultSolver(p, q, a, b, cones, settings).solve()
-        if found.status == status.Solved:
+        # Clarabel's residuals are relative to the point, so one that has run away can pass for solved.
+        astray = not np.abs(a @ np.array(found.x) + found.s - b).max(initial=0) < 10 * _LOOSE
+        if found.status == status.Solved and not astray:
             return found
         if found.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
             break
-        if found.status == status.AlmostSolved:
+        if found.status == status.AlmostSolved and not astray:
             nearly = found if nearly is None or found.r_prim < nearly.r_prim else nearly
             if max(found.r_prim, found.r_dual) < 10 * _TOLERANCE:
                 break

@@ -129,7 +129,9 @@ class Trade:
         overdrawn = frame.power_slack(
             Rank.LIMITS, fixed_mw.sum(axis=1) * tie.connected * np.isfinite(tie.import_max_mw)
         )
-        self._surplus, self._deficit = frame.power_slack(Rank.BALANCE), frame.power_slack(Rank.BALANCE)
+        self._surplus, self._deficit = (
+            frame.power_slack(Rank.BALANCE, mw + self.most_lost_mw) for mw in (given, drawn)
+        )
         self.net = program.variables(np.full(frame.steps, -np.inf), np.inf, size)
         imports = (1, self.bought), (1, overdrawn)
         program.rows(0, 0, (-1, self.net), *imports, (-1, self.sold), (-1, self._surplus), (1, self._deficit))

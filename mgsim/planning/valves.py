@@ -17,7 +17,7 @@ from mgsim.system.model import System
 from mgsim.system.sources import CURVE_ROWS, SQUARE, VALVE, VALVE_RATE, curve_values
 from mgsim.system.step import Step
 
-_MOVES_PER_CELL, _MOST_MOVES = 6000, 3_000_000
+_MOVES_PER_CELL, _MOST_MOVES, _RUNS = 3500, 2_500_000, 10
 # A problem with no more rough units than this, and no more arcs over all its steps, is solved exactly.
 _EXACT_UNITS, _EXACT_ARCS = 6, 100
 _POLISHES, _PASSES, _PRICED_PASSES = 6, 3, 9
@@ -151,16 +151,10 @@ class _Search:
         bulge = -np.minimum(self._curves[SQUARE], 0) * (sources.rated_mw - sources.p_min_mw) ** 2 / 4
         hot = (self._curves[VALVE] + bulge)[self.rough].mean() / 2
         moves = min(_MOVES_PER_CELL * int(schedule.on[:, self.rough].sum()), _MOST_MOVES)
-        temperatures, moves = ((hot / 10, hot / 100), moves // 10) if warm else ((hot, hot / 100), moves)
+        cool = hot / 8, hot / 100, moves // 20
+        runs = [cool, cool] if warm else [*[(hot, hot / 15, moves // _RUNS)] * _RUNS, cool]
         found = anneal.anneal(
-            units,
-            p_mw,
-            weight,
-            self._room(),
-            temperatures,
-            moves,
-            rng,
-            lambda: self._effort.seconds_left <= 0,
+            units, p_mw, weight, self._room(), runs, rng, lambda: self._effort.seconds_left <= 0
         )
         return found[:, :-1]
 

@@ -74,10 +74,11 @@ def test_extends_merges_across_folders_and_units(tmp_path):
     (tmp_path / "base").mkdir()
     (tmp_path / "base/load.csv").write_text("a,b\n1,5\n2,6\n")
     (tmp_path / "base/base.toml").write_text(
-        '[time]\nsteps = 2\n[load.site]\np_mw = { file = "load.csv", column = "a" }\n[grid]\nimport_max_mw = 9\n'
-        "[generator.old]\np_max_mw = 1\n"
+        '[time]\nsteps = 2\n[load.site]\np_mw = { file = "load.csv", column = "a" }\n'
+        "[grid]\nimport_max_mw = 9\n[generator.old]\np_max_mw = 1\n"
     )
-    text = 'extends = "base/base.toml"\r\n[load.site]\r\np_mw = { column = "b" }\r\n[grid]\r\nimport_max_kw = 7000\r\n[generator.old]\r\nenabled = false\r\n'
+    text = 'extends = "base/base.toml"\r\n[load.site]\r\np_mw = { column = "b" }\r\n'
+    text += "[grid]\r\nimport_max_kw = 7000\r\n[generator.old]\r\nenabled = false\r\n"
     (tmp_path / "mine.toml").write_bytes(text.encode("utf-16"))
     loaded = mgsim.Scenario.load(tmp_path / "mine.toml").to_dict()
     assert (loaded["name"], loaded["load"]["site"]["p_mw"], loaded["grid"]) == (
