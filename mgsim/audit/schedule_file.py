@@ -41,7 +41,9 @@ class Given:
 def read_schedule(path: Path, system: System) -> Given:
     sources, stores = system.sources, system.stores
     names = [*sources.names, *system.storage_names, "grid", "unserved"]
-    table = read_table(path, expect=names + [f"{name} [kW]" for name in names])
+    table = read_table(
+        path, expect=[*names, *(f"{name} [kW]" for name in names), "unserved_mw", "unserved_kw"]
+    )
     if len(table) != system.time.steps:
         raise InputError(
             f"{path}: has {len(table)} rows, but the scenario has {system.time.steps} steps of "
@@ -62,7 +64,7 @@ def read_schedule(path: Path, system: System) -> Given:
             raise InputError(f"{table.place(row)}: {column} has no finite number. Write 0 if it is off.")
         if stamped:
             return read_series(
-                path, system.time, {"p": "MW", "q": "Mvar"}.get(quantity), column=column
+                table, system.time, {"p": "MW", "q": "Mvar"}.get(quantity), column=column
             ).values
         return numbers[order] * factor
 

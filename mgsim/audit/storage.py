@@ -62,19 +62,22 @@ def check_stores(
         (p - stores.discharge_mw, "discharges {amount} faster than it may"),
     ):
         findings.check("storage power", names, total(excess), tolerance.one_mw, words)
+    # In a very large fleet, the last digits of one vehicle's energy add up.
+    sizes = np.bincount(stores.asset, np.nan_to_num(stores.max_mwh, posinf=0) * stores.count, len(names))
+    slack_mwh = tolerance.mwh + 1e-8 * sizes
     level, vehicle = energy[stores.last_slot], stores.stay >= 0
     for excess_mwh, words in (
         (total(stores.min_mwh[store] - energy), "is {amount} below its floor"),
         (total(energy - stores.max_mwh[store]), "is {amount} above its ceiling"),
         (at_end(level - stores.end_max_mwh), "leaves with {amount} more than departure_soc"),
     ):
-        findings.check("state of charge", names, excess_mwh, tolerance.mwh, words)
+        findings.check("state of charge", names, excess_mwh, slack_mwh, words)
     short = stores.end_min_mwh - level
     findings.check(
         "final charge",
         names,
         at_end(np.where(vehicle, 0, short)),
-        tolerance.mwh,
+        slack_mwh,
         "ends {amount} below soc_final",
     )
 
@@ -90,5 +93,5 @@ def check_stores(
 
     words = "leaves {amount} short of its charge"
     findings.check(
-        "vehicle shortfall", names, at_end(np.where(vehicle, short, 0)), tolerance.mwh, words, reason=reason
+        "vehicle shortfall", names, at_end(np.where(vehicle, short, 0)), slack_mwh, words, reason=reason
     )

@@ -23,30 +23,29 @@ def plan(
     """Without `thorough`, valve points are left at their convex envelope."""
     effort = Effort(deadline=deadline)
     answer = _first_possible(solve_true(system, Options(elastic), effort) for elastic in (False, True))
+    if answer is None:
+        raise SolverError(
+            "No schedule was found, even with all load shed. Check that the network can carry the least "
+            "output of the generators, and that no size or price is in the wrong unit."
+        )
     if thorough and is_rough(system.objective_curves()).any():
         answer = with_valve_points(system, answer, effort, rng)
     return answer
 
 
-def replan(system: System, old: Schedule) -> Answer:
+def replan(system: System, old: Schedule) -> Answer | None:
     """A quick plan for the rest of a day, which keeps the old commitment if that can serve it."""
     choices = [Options(on=old.on), Options()] if system.sources.commitment.free.any() else [Options()]
-    if system.network:
-        return _first_possible(solve_near(system, options, QUICK, old) for options in choices)
-    return _first_possible(
+    near = system.network and _first_possible(solve_near(system, options, QUICK, old) for options in choices)
+    return near or _first_possible(
         solve_true(system, options, QUICK) for options in [*choices, Options(elastic=True)]
     )
 
 
-def _first_possible(answers: Iterable[Answer | None]) -> Answer:
+def _first_possible(answers: Iterable[Answer | None]) -> Answer | None:
     best = None
     for answer in filter(None, answers):
         if not answer.gives_way:
             return answer
         best = answer if best is None or answer.beats(best) else best
-    if best is None:
-        raise SolverError(
-            "No schedule was found, even with all load shed. Check that the network can carry the least "
-            "output of the generators, and that no size or price is in the wrong unit."
-        )
-    return replace(best, bound=-math.inf)
+    return best and replace(best, bound=-math.inf)

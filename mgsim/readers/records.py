@@ -1,22 +1,30 @@
 """The table inside a JSON document, as cells."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from mgsim.errors import InputError
 from mgsim.readers.cells import Cells, gathered
+from mgsim.readers.words import folded
 from mgsim.readers.workbooks import cell_text
 
 _DEEPEST = 6
 
 
-def json_cells(text: str, path: Path) -> tuple[Cells, list[str]]:
-    """The largest list of records or set of equal lists, and the single values around it as notes."""
+def json_cells(text: str, path: Path, expect: Collection[str]) -> tuple[Cells, list[str]]:
+    """A list of records or a set of equal lists, and the single values around it as notes.
+
+    It is the one with most of the expected names, and otherwise the longest.
+    """
     document = _document(text, path)
-    found = max(_tables(document, _DEEPEST), key=lambda table: len(table[1]), default=None)
+    found = max(
+        _tables(document, _DEEPEST),
+        key=lambda table: (sum(folded(name) in expect for name in table[0]), len(table[1])),
+        default=None,
+    )
     if found is None:
         raise InputError(f"{path}: holds no list of records. Export the data as a list, or as CSV.")
     names, records = found

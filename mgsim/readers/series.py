@@ -49,7 +49,7 @@ class _Column:
 
 
 def read_series(
-    path: Path,
+    file: Path | Table,
     grid: TimeGrid,
     key_unit: str | None,
     *,
@@ -66,13 +66,14 @@ def read_series(
     emission_unit: str | None = None,
 ) -> Reading:
     """The keywords are the scenario's keys of the same names. A number in `fill` is in `key_unit`."""
+    path = file.path if isinstance(file, Table) else file
     require_choice(path, "date_order", date_order, dates.ORDERS)
     require_choice(path, "stamps", stamps, ("start", "end"))
     if isinstance(fill, str) or not math.isfinite(fill or 0):
         require_choice(path, "fill", fill, ("interpolate", "previous"))
     if step_minutes is not None and not 1 / 60 <= step_minutes <= 1e6:
         raise InputError(f"{path}: `step_minutes` must be from a second (1/60) to 1,000,000.")
-    table = lengthened(read_table(path, sheet=sheet, decimal=decimal))
+    table = lengthened(file if isinstance(file, Table) else read_table(path, sheet=sheet, decimal=decimal))
     source = (table, as_filter(where), column, unit, key_unit)
     chosen = _column(*source)
     found = find_time(chosen.table)

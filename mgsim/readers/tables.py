@@ -182,7 +182,7 @@ def _cells(path: Path, sheet: str | None, expect: Collection[str]) -> tuple[Cell
         text, encoding = decode(data, path)
         del data
         if path.suffix.lower() == ".json" or re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text):
-            cells, notes = json_cells(text, path)
+            cells, notes = json_cells(text, path, expect)
         else:
             cells = text_cells(text, encoding, path)
     if not len(cells.texts):

@@ -68,11 +68,9 @@ class Operator:
     def run_step(self, t: int) -> None:
         stale = self.surprised or not self._settings.look_ahead
         if stale and (self._course.sacrifices[t - self._course.made_at] or self._cannot_stop(t)):
-            self._replan(t)
-            stale = False
+            stale = not self._replan(t)
         problem, decision = self._dispatch(t, stale)
-        if stale and self._worth_a_new_plan(t, problem, decision):
-            self._replan(t)
+        if stale and self._worth_a_new_plan(t, problem, decision) and self._replan(t):
             problem, decision = self._dispatch(t, stale=False)
         self._carry_out(t, decision)
 
@@ -195,7 +193,7 @@ class Operator:
         room = planned_mw > -stores.charge_mw[slots] * (1 - 1e-6)
         return bool(spilt_mw > noticeable_mw > foreseen_mw and room.any())
 
-    def _replan(self, t: int) -> None:
+    def _replan(self, t: int) -> bool:
         rest = rest_of(on_day(self.system, self.known), t, self._state)
         later = self.system.stores.slot_step >= t
         by_step = {
@@ -203,11 +201,13 @@ class Operator:
             for name in ("p_mw", "q_mvar", "on", "tie_mw", "unserved_mw")
         }
         old = Schedule(**by_step, slot_mw=self.schedule.slot_mw[later], start_mwh=rest.stores.start_mwh)
-        answer = replan(rest, old)
+        if (answer := replan(rest, old)) is None:
+            return False  # the old plan goes on, and the audit names what it breaks
         for name, values in by_step.items():
             values[:] = getattr(answer.schedule, name)
         self.schedule.slot_mw[later] = answer.schedule.slot_mw
         self._course, self.replanned[t] = Course(rest, answer, t), True
+        return True
 
     def _carry_out(self, t: int, decision: Decision) -> None:
         system, schedule, state, h = self.system, self.schedule, self._state, self.system.time.step_h

@@ -40,7 +40,9 @@ def rest_of(system: System, step: int, state: State) -> System:
         sources=replace(
             sources, p_max_mw=sources.p_max_mw[step:], p_initial_mw=state.p_mw, commitment=commitment
         ),
-        stores=replace(system.stores, start_mwh=state.energy_mwh).from_step(step),
+        stores=replace(system.stores, start_mwh=state.energy_mwh)
+        .from_step(step)
+        .without_drift(system.time.step_h),
         tie=replace(system.tie.from_step(step), peak_paid_mw=state.peak_mw),
         loads=replace(loads, scale=loads.scale[step:], site=loads.site[step:]),
         limits=limits,

@@ -74,6 +74,21 @@ class Stores:
             discharge_mw=self.discharge_mw[slots],
         )
 
+    def without_drift(self, step_h: float) -> "Stores":
+        """With each end that rounding has put just out of reach moved to where it can be reached."""
+        start = np.clip(self.start_mwh, np.where(self.retention < 1, 0, self.min_mwh), self.max_mwh)
+        rise, fall = (
+            np.bincount(self.slot_store, self.stored_mw(p_mw, self.slot_store), len(self)) * step_h
+            for p_mw in (-self.charge_mw, self.discharge_mw)
+        )
+        nearest = np.clip(self.end_min_mwh, start + np.where(self.fixed, rise, fall), start + rise)
+        shift = np.where(
+            np.abs(nearest - self.end_min_mwh) < 1e-6 * self.max_mwh, nearest - self.end_min_mwh, 0
+        )
+        return replace(
+            self, start_mwh=start, end_min_mwh=self.end_min_mwh + shift, end_max_mwh=self.end_max_mwh + shift
+        )
+
     def unwrapped(self, start_mwh: Floats) -> "Stores":
         """With the energy that is carried round the horizon settled at `start_mwh` (store,)."""
         carried = self.carried_from >= 0

@@ -163,3 +163,22 @@ def test_a_drawn_day_is_checked_by_its_residual():
         False,
         False,
     ]
+
+
+@pytest.mark.parametrize("name", ["schedule.csv", "schedule.xlsx", "schedule.json"])
+@pytest.mark.parametrize("unit", ["MW", "kW"])
+def test_our_own_exports_pass_at_their_cost(tmp_path, name, unit):
+    cars = CARS | {"strategy": "v2g", "arrival": {"mean": "18:00", "std_h": 1}, "departure": "07:00"}
+    scenario = {
+        "time": {"date": "2024-10-27", "timezone": "Europe/Berlin"},
+        "load": {"site": {"p_mw": 1}},
+        "grid": {"import_price_per_mwh": [5] * 17 + [90] * 7},
+        "generator": {"=peaker": PEAKER | {"cost_per_mwh": 40}},
+        "battery": DAY["battery"],
+        "ev_fleet": {"cars": cars},
+    }
+    own = mgsim.run(scenario)
+    mgsim.export(own, tmp_path / name, unit=unit)
+    result = mgsim.audit_schedule(scenario, tmp_path / name)
+    assert result["feasible"]
+    assert float(result["total_cost"]) == pytest.approx(float(own["total_cost"]))
