@@ -71,7 +71,7 @@ def refused(*case, reason):
         ("feeder", "csv", "MW"),
         ("feeder", "xlsx", "kW"),
         refused("long_day", "xlsx", "kW", reason="the audit loses the sheet when it joins by time"),
-        refused("feeder", "json", "MW", reason="the audit reads the longest list, not the schedule"),
+        refused("v2g", "json", "MW", reason="the audit reads the longest list, not the schedule"),
         refused("hostile", "csv", "MW", reason="the audit takes the column cost for the asset cost"),
         refused("hostile", "xlsx", "kW", reason="the audit takes the column cost for the asset cost"),
     ],
