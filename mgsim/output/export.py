@@ -13,7 +13,7 @@ import xarray as xr
 
 from mgsim.errors import InputError
 from mgsim.output import ocpp, summary, tables
-from mgsim.output.atomic import write_file
+from mgsim.output.atomic import Writer, write_file
 from mgsim.output.netcdf import Result, as_tree, kind_of, loaded, root_of
 from mgsim.output.summary import Units
 from mgsim.output.timeline import horizon_text
@@ -51,19 +51,19 @@ def export(
         if form in ocpp.VERSIONS or kind == "fit":
             raise InputError(f"A {kind} study can't be exported as {form}. Give the result of a run.")
         _require_only(options, (), f"a {kind} study")
-        content = _study(root_of(found), form)
+        write = _study(root_of(found), form)
     elif form in ocpp.VERSIONS:
         _require_only(options, ("hourly", "fleet", "date", "timezone"), "OCPP, which is in watts")
         day = None if date is None else str(date)
-        content = _json(
+        write = _json(
             ocpp.charging_profiles(as_tree(found), ocpp.VERSIONS[form], hourly, fleet, day, timezone)
         )
     else:
         _require_only(options, ("unit", "hourly"), f"{form}, only to OCPP")
         if (units := _UNITS.get((unit or "MW").lower())) is None:
             raise InputError(f"--unit {unit}: choose kW or MW.")
-        content = _run(as_tree(found), form, units, hourly)
-    write_file(file, partial(Path.write_bytes, data=content))
+        write = _run(as_tree(found), form, units, hourly)
+    write_file(file, write)
     return file
 
 
@@ -85,10 +85,10 @@ def _require_only(options: dict[str, Any], allowed: tuple[str, ...], what: str) 
         raise InputError(f"--{others[0]} doesn't apply to {what}. Leave it out.")
 
 
-def _run(result: xr.DataTree, form: str, units: Units, hourly: bool) -> bytes:
+def _run(result: xr.DataTree, form: str, units: Units, hourly: bool) -> Writer:
     schedule = tables.schedule_table(result, units, hourly)
     if form == "csv":
-        return tables.csv_bytes(schedule)
+        return tables.csv_writer(schedule)
     sheets = {
         "Schedule": schedule,
         "Storage": tables.storage_table(result, units, hourly),
@@ -129,14 +129,14 @@ def _summary(result: xr.DataTree) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Item", "Value", "Unit or detail"])
 
 
-def _study(study: xr.Dataset, form: str) -> bytes:
+def _study(study: xr.Dataset, form: str) -> Writer:
     table, name = tables.study_table(study), study.attrs["study"]
     if form == "json":
         return _json({"title": study.attrs["title"], "study": name, "points": _records(table)})
-    return tables.csv_bytes(table) if form == "csv" else _xlsx({name.capitalize(): table})
+    return tables.csv_writer(table) if form == "csv" else _xlsx({name.capitalize(): table})
 
 
-def _xlsx(sheets: dict[str, pd.DataFrame]) -> bytes:
+def _xlsx(sheets: dict[str, pd.DataFrame]) -> Writer:
     from mgsim.output.workbook import workbook  # openpyxl is slow to import
 
     return workbook(sheets)
@@ -150,5 +150,5 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _json(content: dict[str, Any]) -> bytes:
-    return (json.dumps(content, indent=1, allow_nan=False) + "\n").encode()
+def _json(content: dict[str, Any]) -> Writer:
+    return partial(Path.write_bytes, data=(json.dumps(content, indent=1, allow_nan=False) + "\n").encode())

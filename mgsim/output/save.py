@@ -24,7 +24,7 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     netcdf, csv = _names(kind)
     writers: dict[str, Writer] = {
         netcdf: partial(write_netcdf, result),
-        csv: partial(Path.write_bytes, data=tables.csv_bytes(table)),
+        csv: tables.csv_writer(table),
         build.FILE: partial(build.write_report, result),
     }
     earlier = {name for other in saved_kinds(place) for name in (*_names(other), *export.FILES.values())}

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from mgsim.arrays import Floats
+from mgsim.output.atomic import Writer
 from mgsim.output.stays import stays
 from mgsim.output.summary import Units
 from mgsim.output.timeline import iso_stamps, time_grid
@@ -159,11 +162,11 @@ def study_table(study: xr.Dataset) -> pd.DataFrame:
     return frame[labels + [name for name in frame if name not in labels]].reset_index()
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
+def csv_writer(table: pd.DataFrame) -> Writer:
     inert = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
     text = inert.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
     # Excel takes a file for UTF-8 only if it has the byte-order mark.
-    return bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+    return partial(Path.write_bytes, data=text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
 def _inert(cell: object) -> object:

@@ -3,6 +3,9 @@
 import io
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,13 +15,14 @@ from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from mgsim.errors import InputError
+from mgsim.output.atomic import Writer
 from mgsim.output.summary import printable
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _HEADING, _SHADE = Font(bold=True), PatternFill("solid", fgColor="E4E7EB")
 
 
-def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+def workbook(tables: Mapping[str, pd.DataFrame]) -> Writer:
     """A sheet for each table."""
     for title, table in tables.items():
         if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
@@ -26,21 +30,36 @@ def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
                 f"The sheet {title} would have {len(table):,} rows and {table.shape[1]:,} columns, "
                 "which Excel can't hold. Use --hourly, or the format csv or json."
             )
+    return partial(_write, tables)
+
+
+def _write(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     book, file = Workbook(write_only=True), io.BytesIO()
     for title, table in tables.items():
         sheet = book.create_sheet(title)
-        sheet.freeze_panes = "B2"
-        for position, (name, values) in enumerate(table.head(200).items(), 1):
-            longest = max(len(text) for text in (str(name), *values) if isinstance(text, str))
-            sheet.column_dimensions[get_column_letter(position)].width = min(max(longest + 3, 13), 110)
-        headings = [_cell(sheet, str(name)) for name in table]
-        for cell in headings:
-            cell.font, cell.fill = _HEADING, _SHADE
-        sheet.append(headings)
-        for row in table.itertuples(index=False):
-            sheet.append([_cell(sheet, value) for value in row])
+        try:
+            _fill(sheet, table)
+            sheet.close()
+        except OSError:
+            # openpyxl spools a sheet to disk. Left open, it prints a traceback when it is collected.
+            with suppress(OSError, StopIteration):
+                sheet.close()
+            raise
     book.save(file)
-    return file.getvalue()
+    path.write_bytes(file.getvalue())
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    sheet.freeze_panes = "B2"
+    for position, (name, values) in enumerate(table.head(200).items(), 1):
+        longest = max(len(text) for text in (str(name), *values) if isinstance(text, str))
+        sheet.column_dimensions[get_column_letter(position)].width = min(max(longest + 3, 13), 110)
+    headings = [_cell(sheet, str(name)) for name in table]
+    for cell in headings:
+        cell.font, cell.fill = _HEADING, _SHADE
+    sheet.append(headings)
+    for row in table.itertuples(index=False):
+        sheet.append([_cell(sheet, value) for value in row])
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -104,21 +104,23 @@ def test_a_file_that_is_open_elsewhere_undoes_the_others(one_hour, undated, tmp_
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
-def test_netcdf_running_out_of_space_is_a_clear_error(one_hour, tmp_path):
-    mgsim.save(one_hour, tmp_path)
+def test_running_out_of_space_is_a_clear_error(long_day, tmp_path):
+    mgsim.save(long_day, tmp_path)
     before = contents(tmp_path)
     script = """
 import resource, mgsim
-result, save = mgsim.load("."), mgsim.save
-resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
-try:
-    save(result, ".")
-except mgsim.MgsimError as error:
-    print(error)
+result, save, export = mgsim.load("."), mgsim.save, mgsim.export
+for write, path, size in (export, "a.xlsx", 4096), (save, ".", 4096), (export, "b.xlsx", 99):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+    try:
+        write(result, path)
+    except mgsim.MgsimError as error:
+        print(error)
 """
     said = subprocess.run([sys.executable, "-B", "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert (said.returncode, said.stderr) == (0, "")
-    assert "result.nc: can't be written" in said.stdout
+    failed = [line.partition(": can't be written")[0] for line in said.stdout.splitlines()]
+    assert failed == ["a.xlsx", "result.nc", "b.xlsx"]
     assert contents(tmp_path) == before
 
 
