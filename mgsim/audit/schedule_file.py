@@ -1,7 +1,7 @@
 """Reads anyone's schedule: a row for each step, and a column of power for each asset."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from mgsim.readers.series import read_series
 from mgsim.readers.tables import Table, read_table
 from mgsim.readers.words import listed
 from mgsim.system.model import System
+from mgsim.timegrid import TimeGrid
 
 # What a heading may end in: the quantity, and the factor to mega units.
 _UNITS = {"on": ("on", 1.0)} | {
@@ -21,7 +22,8 @@ _UNITS = {"on": ("on", 1.0)} | {
 }
 _ENDING = re.compile(rf"(.*?)(?:\s*[\[(]({'|'.join(_UNITS)})[\])]|[ _]({'|'.join(_UNITS)}))", re.IGNORECASE)
 _COUNTERS = ("time_h", "hour", "step", "period", "t")
-_RECOMPUTED = ("load", "loss", "cost", "emission", "network generation")
+# Columns of our own exports that are no part of the schedule.
+_BESIDE = (*_COUNTERS, "time", "date", "load", "loss", "cost", "emission", "network generation")
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,10 @@ def read_schedule(path: Path, system: System) -> Given:
     if len(table) != system.time.steps:
         raise InputError(
             f"{path}: has {len(table)} rows, but the scenario has {system.time.steps} steps of "
-            f"{system.time.step_minutes:g} minutes. Give a row for each step."
+            f"{system.time.step_minutes:g} minutes. Give a row for each step, or set time.step_minutes."
         )
     headings, others = _headings(table, names)
-    order = _order(table, others)
-    stamped = system.time.date and any(
-        re.search(r"\d[-./]\d+[-./]\d", table.texts(column)[0]) for column in others
-    )
+    order = _order(table, others, system.time)
 
     def values(name: str, quantity: str, absent: Floats | float) -> Floats:
         if (name, quantity) not in headings:
@@ -62,10 +61,6 @@ def read_schedule(path: Path, system: System) -> Given:
         numbers = table.numbers(column)
         for row in np.flatnonzero(~(np.abs(numbers) < 1e15))[:1]:
             raise InputError(f"{table.place(row)}: {column} has no finite number. Write 0 if it is off.")
-        if stamped:
-            return read_series(
-                table, system.time, {"p": "MW", "q": "Mvar"}.get(quantity), column=column
-            ).values
         return numbers[order] * factor
 
     def columns(of: tuple[str, ...], quantity: str, absent: Floats | float) -> Floats:
@@ -91,7 +86,7 @@ def read_schedule(path: Path, system: System) -> Given:
         unit_mw=max(
             (factor for (_, quantity), (_, factor) in headings.items() if quantity == "p"), default=1.0
         ),
-        ignored=[c for c in others if _parts(c)[0].lower() not in (*_COUNTERS, *_RECOMPUTED, "time", "date")],
+        ignored=[column for column in others if not _is_beside(column)],
     )
 
 
@@ -101,12 +96,17 @@ def _parts(heading: str) -> tuple[str, str, float]:
     return (match[1], *_UNITS[(match[2] or match[3]).lower()]) if match else (heading, "p", 1.0)
 
 
+def _is_beside(heading: str) -> bool:
+    return _parts(heading)[0].lower() in _BESIDE
+
+
 def _headings(table: Table, names: list[str]) -> tuple[dict[tuple[str, str], tuple[str, float]], list[str]]:
     """The column and the factor of each name and quantity, and the other columns."""
     spellings = {name.strip().casefold(): name for name in names} | {name.strip(): name for name in names}
     found: dict[tuple[str, str], tuple[str, float]] = {}
     others = []
-    for column in table.columns:
+    # An asset may be named "cost" or "time". Its column is then the one with a unit in brackets.
+    for column in sorted(table.columns, key=lambda column: not column.endswith("]")):
         # An apostrophe keeps a spreadsheet from running a name as a formula.
         readings = [
             r for text in (column, column.removeprefix("'")) for r in ((text, "p", 1.0), _parts(text))
@@ -117,7 +117,7 @@ def _headings(table: Table, names: list[str]) -> tuple[dict[tuple[str, str], tup
             for key in (name, name.casefold())
             if key in spellings
         ]
-        if not known:
+        if not known or (known[0][:2] in found and _is_beside(column)):
             others.append(column)
             continue
         name, quantity, factor = known[0]
@@ -129,8 +129,16 @@ def _headings(table: Table, names: list[str]) -> tuple[dict[tuple[str, str], tup
     return found, others
 
 
-def _order(table: Table, others: list[str]) -> Ints:
-    """The rows in the order of a column that counts the steps, if there is one."""
+def _order(table: Table, others: list[str], time: TimeGrid) -> Ints:
+    """The row of each step: by time stamps, or else by a column that counts the steps, if there is one."""
+    if time.date and any(re.search(r"\d[-./]\d+[-./]\d", table.texts(column)[0]) for column in others):
+        beside = table.cells[:, [table.columns.index(column) for column in others]]
+        cells = np.column_stack([beside, np.arange(len(table)).astype(str).astype(beside.dtype)])
+        numbered = replace(table, columns=[*others, "schedule"], cells=cells)
+        rows = read_series(numbered, time, None, column="schedule").values.round(6)
+        if not np.array_equal(np.sort(rows), np.arange(len(table))):
+            raise InputError(f"{table.path}: its times are not those of the steps. Give a row for each step.")
+        return rows.astype(int)
     for column in others:
         if column.lower() in _COUNTERS:
             numbers = table.numbers(column, strict=False)

@@ -59,10 +59,6 @@ def test_hourly_rows_keep_the_energy_and_the_cost(depot, time, hours, tmp_path):
     assert table.cost.sum() == pytest.approx(float(result["total_cost"]))
 
 
-def refused(*case, reason):
-    return pytest.param(*case, marks=pytest.mark.xfail(raises=mgsim.InputError, reason=reason))
-
-
 @pytest.mark.parametrize(
     ("name", "ending", "unit"),
     [
@@ -70,10 +66,10 @@ def refused(*case, reason):
         ("long_day", "csv", "kW"),
         ("feeder", "csv", "MW"),
         ("feeder", "xlsx", "kW"),
-        refused("long_day", "xlsx", "kW", reason="the audit loses the sheet when it joins by time"),
-        refused("v2g", "json", "MW", reason="the audit reads the longest list, not the schedule"),
-        refused("hostile", "csv", "MW", reason="the audit takes the column cost for the asset cost"),
-        refused("hostile", "xlsx", "kW", reason="the audit takes the column cost for the asset cost"),
+        ("long_day", "xlsx", "kW"),
+        ("v2g", "json", "MW"),
+        ("hostile", "csv", "MW"),
+        ("hostile", "xlsx", "kW"),
     ],
 )
 def test_the_audit_accepts_an_exported_schedule(name, ending, unit, request, tmp_path):
@@ -82,6 +78,19 @@ def test_the_audit_accepts_an_exported_schedule(name, ending, unit, request, tmp
     audited = mgsim.audit_schedule(json.loads(result.attrs["scenario"]), file)
     assert bool(audited["feasible"]) == bool(result["feasible"])
     assert float(audited["total_cost"]) == pytest.approx(float(result["total_cost"]), rel=1e-6)
+
+
+@pytest.mark.parametrize("unit", ["MW", "kW"])
+def test_an_asset_may_be_named_like_another_column(unit, tmp_path):
+    names = ("time", "time_h", "load", "load_mw", "loss", "emission", "hour", "a", "a_kw", "a on")
+    site = {
+        "time": {"steps": 2, "date": "2025-06-03"},
+        "load": {"site": {"p_mw": [5.5, 9.5]}},
+        "generator": {name: {"p_max_mw": 1, "cost_per_mwh": 1 + n} for n, name in enumerate(names)},
+    }
+    audited = mgsim.audit_schedule(site, mgsim.export(mgsim.run(site), tmp_path / "s.csv", unit=unit))
+    assert audited["feasible"]
+    assert float(audited["total_cost"]) == pytest.approx(15 + 3 + 45 + 5)
 
 
 def test_names_stay_text_in_cells(hostile, tmp_path):
