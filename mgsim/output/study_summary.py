@@ -63,7 +63,7 @@ def sweep_lines(sweep: xr.Dataset) -> Lines:
 
 def sweep_cells(sweep: xr.Dataset) -> Cells:
     """A row for each point. A figure that no point has is left out."""
-    keys, rows = json.loads(sweep.attrs["point_dims"]), _point_names(sweep)
+    keys, rows = json.loads(sweep.attrs["point_dims"]), point_names(sweep)
     figures = _cells(sweep, [*_figure_columns(sweep), ("status", "", str)])
     return [[*names, *row] for names, row in zip([keys, *rows], figures)]
 
@@ -73,7 +73,7 @@ def sweep_problems(sweep: xr.Dataset) -> list[str]:
     keys, reasons = json.loads(sweep.attrs["point_dims"]), sweep["reason"].to_numpy().ravel()
     return [
         f"{', '.join(map('='.join, zip(keys, names)))}: {' '.join(reason.splitlines())}"
-        for names, reason in zip(_point_names(sweep), reasons)
+        for names, reason in zip(point_names(sweep), reasons)
         if reason
     ]
 
@@ -95,15 +95,6 @@ def hosting_lines(hosting: xr.Dataset) -> Lines:
         found, place = f"{key} = {_value(limit)}", f"At {_value(values[values > limit].min())}"
     binds, reason = (str(hosting[name].item()) for name in ("binding", "binding_reason"))
     return [("Limit", found), ("Test", test), ("What binds", binds), (place, reason)]
-
-
-def hosting_cells(hosting: xr.Dataset) -> Cells:
-    """A row for each value tried."""
-    verdict: _Column = "accepted", "", lambda accepted: "accepted" if accepted else "refused"
-    values = [hosting.attrs["key"], *map(_value, hosting["value"].to_numpy())]
-    return [
-        [value, *row] for value, row in zip(values, _cells(hosting, [*_figure_columns(hosting), verdict]))
-    ]
 
 
 def pareto_lines(pareto: xr.Dataset) -> Lines:
@@ -179,7 +170,7 @@ def _cells(study: xr.Dataset, columns: list[_Column]) -> Cells:
     return [list(row) for row in zip(*written)]
 
 
-def _point_names(sweep: xr.Dataset) -> Cells:
+def point_names(sweep: xr.Dataset) -> Cells:
     labels = [list(map(_value, sweep[key].to_numpy())) for key in json.loads(sweep.attrs["point_dims"])]
     return [[own[i] for own, i in zip(labels, index)] for index in np.ndindex(sweep["status"].shape)]
 

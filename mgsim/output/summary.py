@@ -70,6 +70,12 @@ def column(values: Floats, digits: int = 4) -> list[str]:
     return ["–" if math.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
 
 
+def money_column(values: Floats) -> list[str]:
+    """To the cent, unless all are less than one."""
+    largest = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    return column(values, 3 + math.floor(math.log10(largest)) if largest >= 1 else 4)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

@@ -32,5 +32,8 @@ def horizon_text(result: xr.DataTree) -> str:
     steps = f"{counted(time.steps, 'step')} of {time.step_minutes:g} min"
     if time.date is None:
         return steps
-    start = f"{time.date:%A} {time.date.day} {time.date:%B %Y}, {time.timezone}"
-    return f"{'From ' * (time.horizon_h > 25)}{start} · {steps}"
+    start, end = time.edges_utc[[0, -1]].tz_convert(time.timezone)
+    days = dict.fromkeys(f"{day:%A} {day.day} {day:%B %Y}" for day in (start, end - pd.Timedelta(seconds=1)))
+    shift = end.utcoffset() - start.utcoffset()
+    change = f" · the clocks go {'back' if shift.days < 0 else 'forward'}" * bool(shift)
+    return f"{' to '.join(days)}, {time.timezone} · {steps}{change}"

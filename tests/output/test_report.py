@@ -1,6 +1,7 @@
 """The pages in a browser, and the charts as figures."""
 
 import io
+import re
 import shutil
 
 import numpy as np
@@ -80,12 +81,31 @@ def test_the_page_opens_with_the_answer(long_day, tmp_path):
     assert f"{float(long_day['total_cost']):,.2f} $" in page[: page.index("<svg")]
     assert "02:00 CEST" in page
     assert "02:00 CET" in page
+    assert "Sunday 26 October 2025, Europe/Berlin · 100 steps of 15 min · the clocks go back" in page
+
+
+def test_a_schedule_that_is_not_feasible_shows_no_marginal_price(hostile, tmp_path):
+    assert hostile["marginal_price_per_mwh"].notnull().any()
+    assert "Marginal" not in mgsim.report(hostile, tmp_path).read_text("utf-8")
+    with pytest.raises(mgsim.InputError, match="Only a feasible run"):
+        plots.marginal_price(hostile)
+
+
+def test_a_sweep_lists_each_point_beside_its_own_figures(sweep, tmp_path):
+    page = mgsim.report(sweep, tmp_path).read_text("utf-8")
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.split("<tbody>")[1].split("</tr>")[:-1]]
+    assert len(rows) == 4
+    for count, strategy, status, cost, *_ in rows:
+        point = sweep.sel({"ev_fleet.vans.count": int(count), "ev_fleet.vans.strategy": strategy})
+        assert (status, cost) == (point["status"].item(), f"{float(point['total_cost']):,.2f}")
 
 
 def test_a_long_horizon_is_drawn_in_blocks_and_listed_by_day(depot, tmp_path):
     result = mgsim.run(depot.with_changes({"time.steps": 480, "time.date": "2025-06-01", "battery": None}))
     page = mgsim.report(result, tmp_path).read_text("utf-8")
+    assert "Sunday 1 June 2025 to Friday 20 June 2025" in page
     assert "Each step drawn is the mean of 3 h" in page
+    assert "mean of 3 h" in plots.dispatch(result).artists[0].get_text()
     assert f"<td>{float(result['cost'][-24:].sum()):.2f}</td>" in page[page.index("Fri 20 Jun") :]
 
 

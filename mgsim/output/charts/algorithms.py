@@ -23,7 +23,7 @@ def convergence(study: xr.Dataset, canvas: Canvas) -> None:
         # Until a trial is feasible, it counts as the worst.
         own = np.nan_to_num(curves[position], nan=np.inf)
         median, style = np.quantile(own, 0.5, axis=0, method="lower"), series_style(position)
-        axes.plot(evaluations, median, marker="o" * (len(evaluations) == 1), **style)
+        axes.plot(evaluations, median, marker="o" * (len(evaluations) == 1), drawstyle="steps-post", **style)
         canvas.key(str(study["solver"].to_numpy()[position]), style["color"], style["linestyle"])
     _scale(study, axes.yaxis)
     numbered(axes.xaxis, 8 if canvas.wide else 4, whole=True)

@@ -1,6 +1,7 @@
 """What a chart is drawn on. Its legend and colour scale are kept as data, so that a page can set them."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,11 +15,12 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Annotation
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
-from mgsim.output.charts.style import RED, STYLE, Mark
+from mgsim.output.charts.style import MUTED, RED, STYLE, Mark
 from mgsim.output.summary import number, printable
 
 WIDE_IN = 9.0
@@ -111,8 +113,13 @@ def figure_of(chart: Chart, result: Any) -> Figure:
         chart(result, canvas)
         figure = canvas.figure
         figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
-        figure.suptitle(text(canvas.title), x=0.012, ha="left", fontweight="bold")
-        rows = math.ceil(len(canvas.keys) / 5)
+        # The title's empty lines keep room for the caption.
+        caption = textwrap.wrap(canvas.caption, 110)
+        title = figure.suptitle(text(canvas.title) + "\n" * len(caption), x=0.012, ha="left", weight="bold")
+        figure.add_artist(
+            Annotation("\n".join(map(text, caption)), (0, 0), xycoords=title, color=MUTED, va="bottom")
+        )
+        rows = math.ceil(len(canvas.keys) / 5) + len(caption)
         figure.set_figheight(figure.get_figheight() + 0.6 + 0.25 * rows)
         if scale := canvas.scale:
             colours = ScalarMappable(Normalize(scale.low, scale.high), scale.colour_map)

@@ -68,14 +68,19 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
     axes.set_xlabel(text(f"Cost of the day, {currency}"))
     canvas.title = "Drawn days"
     canvas.caption = (
-        f"With weather, load and vehicles drawn by chance, a day costs from {number(cost.min())} "
-        f"to {number(cost.max())} {currency}."
+        f"The days drawn by chance cost from {number(cost.min())} to {number(cost.max())} {currency}."
     )
 
 
+def has_marginal_prices(result: xr.DataTree) -> bool:
+    """Those of a schedule that is not feasible can hold the solver's penalties, which nobody pays."""
+    prices = result.get("marginal_price_per_mwh")
+    return bool(result["feasible"]) and prices is not None and bool(prices.notnull().any())
+
+
 def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
-    if "marginal_price_per_mwh" not in result or result["marginal_price_per_mwh"].isnull().all():
-        raise NothingToDrawError("The result has no marginal prices.")
+    if not has_marginal_prices(result):
+        raise NothingToDrawError("The result has no marginal prices. Only a feasible run has them.")
     time, price = TimeAxis(result), result["marginal_price_per_mwh"].to_numpy()
     axes = canvas.axes(f"Price, {result.attrs['currency']}/MWh")
     time.line(axes, price, BLUE, linewidth=2, clip_on=False)
@@ -87,4 +92,4 @@ def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
     canvas.title = "Marginal price"
     weighted = not math.isclose(result["objective"], result["total_cost"])
     canvas.caption = f"What one more MWh of load would add{', with emission priced in' * weighted}."
-    canvas.caption += " There is none where load is shed." * bool(np.isnan(price).any()) + time.note()
+    canvas.caption += time.note()

@@ -35,8 +35,8 @@ def voltage(result: xr.DataTree, canvas: Canvas) -> None:
         lowest, highest = time.extreme(vm, np.fmin), time.extreme(vm, np.fmax)
         shown = np.where(lowest - low < high - highest, lowest, highest)
         # The colours span what occurs, within the limits.
-        bottom, top = np.clip([np.nanmin(vm) - 5e-5, np.nanmax(vm) + 5e-5], low, high)
-        bottom, top = (bottom, top) if top > bottom else (low, high)
+        bottom, top = np.clip([np.nanmin(vm), np.nanmax(vm)], low, high)
+        bottom, top = (bottom, top) if top - bottom > 1e-4 else (low, high)
         shown = np.where(
             np.abs(shown - shown.clip(bottom, top)) <= _TOLERANCE, shown.clip(bottom, top), shown
         )

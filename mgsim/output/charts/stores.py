@@ -53,9 +53,7 @@ def vehicles(result: xr.DataTree, canvas: Canvas) -> None:
     colours: tuple[str, ...] = ("#d9dde2", PINK, "#6d2350")
     scale = Scale("Charging, kW a vehicle", 0, most, colours)
     if np.nanmin(kw) < -1e-3 * most:
-        scale = Scale(
-            "Charging, kW a vehicle; below 0 it feeds back", -most, most, ("#8a5a00", ORANGE, *colours)
-        )
+        scale = Scale(scale.label, -most, most, ("#8a5a00", ORANGE, *colours))
     axes = canvas.axes("Vehicles, by arrival")
     canvas.heat(axes, time.mean(kw), (0, time.time.horizon_h), [""], scale)
     every = -(-len(ordered) // 12)
@@ -66,9 +64,8 @@ def vehicles(result: xr.DataTree, canvas: Canvas) -> None:
     time.label(canvas, axes)
     canvas.title = "Vehicles"
     total = counted(max(1, round(float(stays["vehicles"].sum()))), "stay")
-    canvas.caption = (
-        f"The plug-in windows of {total}. Grey is plugged in and idle; white is away.{time.note()}"
-    )
+    canvas.caption = f"The plug-in windows of {total}. White is away, and grey is idle."
+    canvas.caption += " Brown feeds back." * (scale.low < 0) + time.note()
 
 
 def _charging_kw(stays: xr.DataTree | xr.DataArray, fleet: str, rows: int, steps: int) -> Floats:

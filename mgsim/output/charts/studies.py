@@ -13,7 +13,7 @@ from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, named_
 from mgsim.output.charts.style import BLUE, INK, MUTED, ORANGE, RED, series_style
 from mgsim.output.summary import Units, number
 
-# The figures of a point that a report draws, with their titles.
+# The figures of a point that a report shows, with their titles.
 FIGURES = {
     "total_cost": "Cost",
     "total_emission": "Emission",
@@ -25,6 +25,8 @@ FIGURES = {
     "curtailed_share": "Wind and PV curtailed",
     "renewable_share": "Share of wind and PV",
     "loss_mwh": "Losses",
+    "cost_mean": "Mean cost of drawn days",
+    "cost_cvar": "Cost of the dearest 5 %",
 }
 
 _MOST_LINES = 6
@@ -56,16 +58,19 @@ def sweep(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> No
     else:
         axes = canvas.axes(label)
         for position, (name, line, failed) in enumerate(zip(names, values.T, failing.T)):
-            style = series_style(position)
+            # Each line is thinner than the one beneath it, so that lines which coincide all show.
+            style, under = series_style(position), min(1.0, 3 / len(names)) * (len(names) - 1 - position)
             if _numeric(study[along]) or len(x) > _MOST_LINES:
-                axes.plot(x, line, **style)
+                axes.plot(x, line, linewidth=1.4 + 1.4 * under, **style)
             if len(x) <= _MOST_MARKED:
-                axes.plot(x[~failed], line[~failed], "o", color=style["color"], markersize=5)
+                axes.plot(x[~failed], line[~failed], "o", color=style["color"], markersize=4.5 + 2.8 * under)
             if others:
                 canvas.key(name, style["color"], "o")
-        # A point without a schedule has no value, and is marked at the foot.
-        marked = np.where(np.isnan(values), np.nanmin(values), values)
-        axes.plot(x[np.nonzero(failing)[0]], marked[failing], markersize=7, **_CROSS)
+        axes.plot(x[np.nonzero(failing)[0]], values[failing], markersize=7, **_CROSS)
+        # A point without a schedule has no value, and is marked on the axis.
+        blank, foot = x[(failing & np.isnan(values)).any(axis=1)], axes.get_xaxis_transform()
+        if len(blank):
+            axes.plot(blank, 0 * blank, markersize=7, transform=foot, clip_on=False, **_CROSS)
         canvas.caption = f"By {' and '.join(others)}." if others else ""
     if _numeric(study[along]) and not mapped:
         numbered(axes.xaxis, 8 if canvas.wide else 5, whole=bool((x % 1 == 0).all()))
@@ -122,14 +127,20 @@ def pareto(study: xr.Dataset, canvas: Canvas) -> None:
 
 
 def _figure(study: xr.Dataset, variable: str, canvas: Canvas) -> tuple[Floats, str]:
-    """A variable's values in the units shown, and its axis label. It also gives the canvas its title."""
+    """A variable that can be drawn, with its axis label. It also gives the canvas its title."""
     dims = set(study["feasible"].dims)
     known = [str(n) for n, v in study.data_vars.items() if set(v.dims) == dims and v.dtype.kind in "fi"]
     if variable not in known:
         raise NothingToDrawError(f"The study has no variable {variable!r}. It has {', '.join(known)}.")
-    values, unit = study[variable].to_numpy().astype(float), study[variable].attrs["units"]
-    if np.isnan(values).all():
+    if study[variable].isnull().all():
         raise NothingToDrawError(f"No point of the study has a value of {variable}.")
+    canvas.title = _title(variable)
+    return in_units(study, variable)
+
+
+def in_units(study: xr.Dataset, variable: str) -> tuple[Floats, str]:
+    """A variable's values in the units shown, and its label."""
+    values, unit = study[variable].to_numpy().astype(float), study[variable].attrs["units"]
     if variable.endswith(("_mw", "_mwh")):
         units = Units.of(study)
         values, unit = values.round(6) * units.factor, units.prefix + unit[1:]
@@ -137,8 +148,11 @@ def _figure(study: xr.Dataset, variable: str, canvas: Canvas) -> tuple[Floats, s
         values, unit = 100 * values.round(7), "%"
     elif unit == "1":
         unit = "pu" if variable.endswith("_pu") else ""
-    canvas.title = FIGURES.get(variable, variable.replace("_", " ").capitalize())
-    return values, ", ".join(filter(None, (canvas.title, unit)))
+    return values, ", ".join(filter(None, (_title(variable), unit)))
+
+
+def _title(variable: str) -> str:
+    return FIGURES.get(variable, variable.replace("_", " ").capitalize())
 
 
 def _numeric(key: xr.DataArray) -> bool:

@@ -66,7 +66,9 @@ def tariff(result: xr.DataTree, canvas: Canvas, axes: Axes, time: TimeAxis) -> N
 def from_zero(axes: Axes) -> None:
     """A flat line then looks flat, however much rounding ripples it."""
     low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
-    axes.set_ylim(1.1 * min(low, 0), 1.1 * max(high, 0) or 1)
+    low, high = min(low, 0), max(high, 0)
+    margin = 0.1 * (high - low) or 1
+    axes.set_ylim(low - margin * (low < -1e-3 * margin), high + margin)
 
 
 def _one_step(result: xr.DataTree, canvas: Canvas, units: Units) -> None:

@@ -54,12 +54,12 @@ def histograms(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
         axes.plot((fine[1:] + fine[:-1]) / 2, curve, color=INK, linewidth=1.3)
         axes.set(
             xlim=(0, top),
-            ylim=(0, 1.05 * np.clip(curve.max(), density.max(), 1.5 * density.max())),
+            ylim=(0, 1.12 * np.clip(curve.max(), density.max(), 1.5 * density.max())),
             yticks=[],
         )
         axes.set_title(f"{hour:02d}:00–{hour + 1:02d}:00", fontsize=10, pad=2)
         numbered(axes.xaxis, 2)
-        if place // columns == rows - 1:
+        if place + columns >= len(hours):
             axes.set_xlabel(unit)
     canvas.key("Observed", colour)
     canvas.key(f"Fitted {family}", INK, "-")

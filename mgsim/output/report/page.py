@@ -54,6 +54,13 @@ class Table:
     flagged: frozenset[int] = frozenset()
     labels: int = 1
 
+    @property
+    def blocks(self) -> list[range]:
+        """The rows of each part. A long, narrow table is set as two, side by side."""
+        count = len(self.rows)
+        half = (count + 1) // 2
+        return [range(half), range(half, count)] if count > 30 and len(self.head) <= 4 else [range(count)]
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -109,7 +116,7 @@ def render(page: Page, footer: str) -> str:
             printable(value).replace(" %", "\N{NO-BREAK SPACE}%") if type(value) is str else value
         ),
     )
-    environment.filters["number"] = number
+    environment.filters["number"] = lambda value: number(value).replace("-", "−")
     template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
     return environment.from_string(template).render(page=page, style=Markup(style), footer=footer)
 

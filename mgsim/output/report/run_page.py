@@ -20,15 +20,16 @@ def run_page(result: xr.DataTree) -> Page:
     feasible, steps = bool(result["feasible"]), result.sizes["time"]
     facts = [(label, line) for label, line in summary.summary(result) if label not in _IN_TILES]
     if feasible and "lower_bound" in result and math.isfinite(bound := float(result["lower_bound"])):
-        facts.append(
-            ("Lower bound", f"no feasible schedule has an objective below {summary.bound_text(bound)}")
-        )
+        weighted = facts[0][0] == "Objective"
+        below = f"has an objective below {summary.bound_text(bound)}"
+        if not weighted:
+            below = f"costs less than {summary.bound_text(bound)} {result.attrs['currency']}"
+        facts.insert(weighted, ("Lower bound", f"no feasible schedule {below}"))
     costs: list[Chart] = [money.costs] * (len(money.cost_parts(result)) > 1)
     common: list[Chart] = [network.voltage, network.loading, *costs, money.drawn_days]
     if steps == 1:
-        if "marginal_price_per_mwh" in result and math.isfinite(
-            price := result["marginal_price_per_mwh"].item()
-        ):
+        if money.has_marginal_prices(result):
+            price = result["marginal_price_per_mwh"].item()
             facts.append(("Marginal price", f"{number(price)} {result.attrs['currency']}/MWh"))
         mixed: list[Chart] = [supply.dispatch] * (set(result["kind"].to_numpy()) != {"generator"})
         drawn = pictures(result, [supply.generators], [*mixed, *common])
@@ -85,7 +86,7 @@ def _tiles(result: xr.DataTree) -> list[Tile]:
             each(emission, attrs["emission_unit"]),
         )
         if emission
-        else Tile("Emission", "0", "none is counted"),
+        else Tile("Emission", "–", "none is counted"),
         Tile("Audit", "Passed" if feasible else "Failed", how if feasible else broken, feasible),
         distance,
     ]

@@ -6,8 +6,9 @@ import xarray as xr
 
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import short
+from mgsim.output.charts.money import cost_parts, has_marginal_prices
 from mgsim.output.report.page import Table
-from mgsim.output.summary import KIND_NAMES, Units, column
+from mgsim.output.summary import KIND_NAMES, Units, column, money_column
 from mgsim.output.tables import Rows
 from mgsim.output.timeline import local_starts
 from mgsim.timegrid import TimeGrid
@@ -34,10 +35,10 @@ def time_table(result: xr.DataTree) -> Table:
     powers = _powers(result)
     means = np.array([totals(mw) / steps for _, mw in powers]) * units.factor
     columns = list(zip((label for label, _ in powers), _alike(means)))
-    if "marginal_price_per_mwh" in result and result["marginal_price_per_mwh"].notnull().any():
+    if has_marginal_prices(result):
         price = totals(result["marginal_price_per_mwh"].to_numpy()) / steps
         columns.append((f"Marginal, {currency}/MWh", column(price)))
-    columns.append((f"Cost, {currency}", column(totals(result["cost"].to_numpy()), 5)))
+    columns.append((f"Cost, {currency}", money_column(totals(result["cost"].to_numpy()))))
     if result["total_emission"]:
         columns.append(
             (f"Emission, {result.attrs['emission_unit']}", column(totals(result["emission"].to_numpy())))
@@ -48,6 +49,9 @@ def time_table(result: xr.DataTree) -> Table:
         troubled[result["violations"]["step"].to_numpy()] = 1
     flagged = frozenset(np.flatnonzero(totals(troubled[:-1])).tolist())
     caption = f"Mean power in {units.prefix}W; charging and exports are negative."
+    caption += " The demand charge is in the row of the peak import." * (
+        "demand charge" in cost_parts(result)
+    )
     caption += " A shaded row has a violation." * bool(flagged) + " schedule.csv has every asset and step."
     head, cells = zip(*columns)
     return Table(title, ["From", *head], list(zip(shown, *cells)), caption, flagged)

@@ -7,22 +7,21 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mgsim.arrays import Bools
 from mgsim.output import study_summary
 from mgsim.output.charts import studies, weather
 from mgsim.output.report.compare_page import compare_page
 from mgsim.output.report.page import Page, Table, Tile, pictures
-from mgsim.output.study_summary import Cells
+from mgsim.output.report.study_tables import hosting_table, pareto_table, sweep_table
 from mgsim.output.summary import column, counted, gap_text, money, number, percent
 
-_MOST_ROWS, _MOST_PROBLEMS, _MOST_FIGURES = 400, 3, 7
+_MOST_PROBLEMS, _MOST_FIGURES = 3, 7
 # The figure that shows each kind of limit coming near.
 _TELLING = {"voltage": "lowest_voltage_pu", "curtailment": "curtailed_share"}
 
 
 def sweep_page(study: xr.Dataset) -> Page:
     keys, feasible = json.loads(study.attrs["point_dims"]), study["feasible"].to_numpy().ravel().astype(bool)
-    cells, problems = study_summary.sweep_cells(study), study_summary.sweep_problems(study)
+    names, problems = study_summary.point_names(study), study_summary.sweep_problems(study)
     tiles = [
         Tile("Feasible", f"{feasible.sum():,} of {len(feasible):,}", "by the audit", bool(feasible.all()))
     ]
@@ -36,24 +35,26 @@ def sweep_page(study: xr.Dataset) -> Page:
             point = int(pick(values))
             if _total(study, name, values[point]) == tiles[-1].value:
                 continue
-            where = ", ".join(f"{key.rpartition('.')[2]} = {v}" for key, v in zip(keys, cells[point + 1]))
+            where = ", ".join(f"{key}={value}" for key, value in zip(_brief(keys), names[point]))
+            where += "; of the feasible points" * (not feasible.all())
             tiles.append(Tile(label, _total(study, name, values[point]), where))
     more = ["sweep.csv has the reasons of the rest."]
     failing = len(feasible) - int(feasible.sum())
+    passed = "Every point passed its audit."
+    if "feasible_share" in study and (risky := int((study["feasible_share"] < 1).sum())):
+        passed += f" But at {risky:,} of them, some drawn days did not."
     charts = [partial(studies.sweep, variable=name) for name in _varying(study, "total_cost")]
     return Page(
         kind="Sweep",
         title=study.attrs["title"],
         subtitle=f"{counted(len(feasible), 'point')} over {', '.join(keys)}",
-        verdict=f"{failing:,} of {counted(len(feasible), 'point')} did not pass:"
-        if failing
-        else "Every point passed its audit.",
+        verdict=f"{failing:,} of {counted(len(feasible), 'point')} did not pass:" if failing else passed,
         good=not failing,
         tiles=tiles,
         problems=problems[:_MOST_PROBLEMS] + more * (len(problems) > _MOST_PROBLEMS),
         facts=_gaps(study),
         pictures=pictures(study, charts[:1], charts[1:]),
-        tables=[_table("Points", cells, ~feasible, labels=len(keys))],
+        tables=[sweep_table(study)],
     )
 
 
@@ -85,7 +86,7 @@ def hosting_page(study: xr.Dataset) -> Page:
         tiles=tiles,
         facts=[line for line in lines if line[0] not in {tile.label for tile in tiles}] + _gaps(study),
         pictures=pictures(study, charts[:1], charts[1:]),
-        tables=[_table("Values tried", study_summary.hosting_cells(study), ~accepted)],
+        tables=[hosting_table(study)],
     )
 
 
@@ -110,14 +111,18 @@ def pareto_page(study: xr.Dataset) -> Page:
         verdict=verdict,
         good=bool(feasible.all()),
         tiles=[
-            Tile(label, _total(study, "total_cost", cost[i]), _total(study, "total_emission", emission[i]))
+            Tile(
+                label,
+                _total(study, "total_cost", cost[i]),
+                f"emits {_total(study, 'total_emission', emission[i])}",
+            )
             for label, i in places.items()
         ],
         problems=[reason for reason in study["reason"].to_numpy().tolist() if reason],
         facts=study_summary.pareto_lines(study)[1:] + _gaps(study),
         notes=[f"{note.removesuffix('.')}." for note in study.attrs.get("notes", "").splitlines()],
         pictures=pictures(study, [studies.pareto]),
-        tables=[_table("Points", study_summary.pareto_cells(study), ~feasible)],
+        tables=[pareto_table(study)],
     )
 
 
@@ -135,7 +140,7 @@ def fit_page(study: xr.Dataset) -> Page:
         )
         # The Kolmogorov-Smirnov test's critical value at 5 %.
         close, fitted = (distance * np.sqrt(count) < 1.36).sum(), np.isfinite(distance).sum()
-        tiles.append(Tile(f"{family} fit", f"{close} of {fitted}", "hours are within chance"))
+        tiles.append(Tile(f"{family} fit", f"{close} of {fitted}", "hours pass the KS test"))
         head += [f"{name}, {unit}", "Standard deviation", f"{family} KS"]
         columns += [column(mean, 3), column(std, 3), column(distance, 2)]
     if "ambient_c" in study:
@@ -144,13 +149,16 @@ def fit_page(study: xr.Dataset) -> Page:
     gaps = sum(int((study[f"{quantity}_count"] < 2).sum()) for quantity in present)
     what = " and ".join(weather.QUANTITIES[quantity][1].lower() for quantity in present)
     months = study.attrs["months"].split()
+    days = counted(max(int(study[f"{quantity}_count"].max()) for quantity in present), "day")
+    chosen = f" of the months {', '.join(months)}" * (len(months) < 12)
     caption = (
-        "KS is the widest gap between the fitted and the observed distribution; chance gives up to 1.36/√n."
+        "KS is the widest gap between the fitted and the observed distribution. "
+        "An hour of n values passes below 1.36/√n, a lenient 5 % limit."
     )
     return Page(
         kind="Weather fit",
         title=study.attrs["source"],
-        subtitle=f"Months: {'all' if len(months) == 12 else ', '.join(months)} · {study.attrs['timezone']}",
+        subtitle=f"{days}{chosen} · {study.attrs['timezone']}",
         verdict=f"Fitted {what} for each hour of the day." + " Some hours have too few values." * bool(gaps),
         good=not gaps,
         tiles=tiles,
@@ -179,6 +187,12 @@ def _total(study: xr.Dataset, name: str, value: float) -> str:
     return f"{number(value, 6)} {study.attrs['emission_unit']}"
 
 
+def _brief(keys: list[str]) -> list[str]:
+    """The keys' last parts, if those tell them apart."""
+    ends = [key.rpartition(".")[2] for key in keys]
+    return ends if len(set(ends)) == len(keys) else keys
+
+
 def _gaps(study: xr.Dataset) -> list[tuple[str, str]]:
     if "gap" not in study or study["gap"].isnull().all():
         return []
@@ -199,10 +213,3 @@ def _varying(study: xr.Dataset, first: str) -> list[str]:
     spread = {name: float(study[name].max() - study[name].min()) for name in names}
     varying = [name for name in names if spread[name] > 1e-5 * max(float(abs(study[name]).max()), 0.1)]
     return varying[:_MOST_FIGURES] or ["total_cost"]
-
-
-def _table(title: str, cells: Cells, flagged: Bools, labels: int = 1) -> Table:
-    (head, *rows), caption = cells, ""
-    if len(rows) > _MOST_ROWS:
-        caption = f"The first {_MOST_ROWS} of {len(rows):,}. The CSV file has them all."
-    return Table(title, head, rows[:_MOST_ROWS], caption, frozenset(np.flatnonzero(flagged).tolist()), labels)
