@@ -14,7 +14,7 @@ def commit(frame: Frame, given: Bools | None) -> tuple[Ints, Ints, Ints]:
     held = elapsed_h < np.where(rules.initial_on, rules.min_up_h, rules.min_down_h) - 1e-9
     low, high = ~rules.free | (held & rules.initial_on), ~(held & ~rules.initial_on)
     if given is not None:
-        low = high = given
+        low, high = low | given, high & given
     on = program.variables(low * 1.0, high * 1.0, integer=True)
     program.integer[on] = low < high
     if given is not None or not rules.free.any():

@@ -35,6 +35,7 @@ class Answer:
     step_slack: Floats  # (time,) the part of the last rank that is in the share cap, the reserve or imports
     loss_mw: Floats  # (time,) as the model has them
     imbalance_mw: Floats  # (time,)
+    energy_mwh: Floats  # (slot,) at the step's end
     price: Floats  # (time,) rise of the objective with one more MWh of load at the source bus
     emission_shadow: float  # its fall with one more unit of the emission cap
 
@@ -136,6 +137,7 @@ class DayModel:
             step_slack=x[frame.step_slack].sum(axis=0) / system.typical_mw,
             loss_mw=x[self._loss],
             imbalance_mw=imbalance_mw,
+            energy_mwh=x[self._storage.energy],
             price=duals[self._balance] / frame.step_h,
             emission_shadow=0.0
             if self._cap is None

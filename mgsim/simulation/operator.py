@@ -1,5 +1,6 @@
 """The operator: follows the plan step by step, and plans again when the day departs from it."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,11 +15,14 @@ from mgsim.planning.knapsack import best_step
 from mgsim.planning.linear_losses import true_state
 from mgsim.planning.planner import replan
 from mgsim.planning.shapes import is_rough
-from mgsim.simulation.state import State, rest_of
+from mgsim.simulation.state import State, part_of
 from mgsim.system.draws import Day, expected_day, on_day
 from mgsim.system.model import TIE_BREAK, Schedule, System
 from mgsim.system.sources import LINEAR, curve_values
 from mgsim.system.step import PEAK_MW, TIE_HIGH, TIE_LOW, Step
+
+# A new plan looks no further, or a long run would take time as the square of its length.
+_AHEAD_H, _AHEAD_STEPS = 48, 8
 
 
 class Course:
@@ -27,7 +31,8 @@ class Course:
     def __init__(self, system: System, answer: Answer, made_at: int = 0) -> None:
         schedule, tie = answer.schedule, system.tie
         self.answer, self.made_at = answer, made_at
-        self.peak_mw = float(schedule.tie_mw.max())
+        self.stop = made_at + system.time.steps
+        self.peak_mw = max(float(schedule.tie_mw.max()), tie.peak_paid_mw)
         self.offered_mw = system.sources.p_max_mw.copy()
         self.excess = np.zeros(system.time.steps)
         self.breaches = np.zeros(system.time.steps, bool)  # steps in which it found no way to keep a limit
@@ -59,7 +64,7 @@ class Operator:
         self.decisions: list[Decision] = []
         self.replanned = np.zeros(system.time.steps, bool)
         self._base, self._course, self._settings, self._rng = system, course, settings, rng
-        self._state = State.first(self.system)
+        self._first_course, self._state = course, State.first(self.system)
         self._curves = system.objective_curves()
         self._curves[LINEAR] -= TIE_BREAK * system.typical_price * ~system.sources.is_generator
         self._prices = system.tie_prices()
@@ -67,7 +72,11 @@ class Operator:
 
     def run_step(self, t: int) -> None:
         stale = self.surprised or not self._settings.look_ahead
-        if stale and (self._course.sacrifices[t - self._course.made_at] or self._cannot_stop(t)):
+        if t == self._course.stop:  # every attempt to renew it failed
+            self._course = self._first_course
+        course = self._course
+        running_out = course.stop < self.system.time.steps and 2 * t >= course.made_at + course.stop
+        if stale and (running_out or course.sacrifices[t - course.made_at] or self._cannot_stop(t)):
             stale = not self._replan(t)
         problem, decision = self._dispatch(t, stale)
         if stale and self._worth_a_new_plan(t, problem, decision) and self._replan(t):
@@ -141,7 +150,8 @@ class Operator:
         generator_max = (
             sources.rated_mw @ running - limits.reserve_share * load_mw if limits.reserve_share else np.inf
         )
-        emission_max = limits.emission_max - state.emitted - course.later_emission[at]
+        later_emission = course.later_emission[at] + self._first_course.later_emission[course.stop - 1]
+        emission_max = limits.emission_max - state.emitted - later_emission
         if not stale:
             emission_max = max(emission_max, course.emission[at] + 1e-8 * abs(course.emission[at]))
         if not stale and course.answer.gives_way:
@@ -194,10 +204,18 @@ class Operator:
         return bool(spilt_mw > noticeable_mw > foreseen_mw and room.any())
 
     def _replan(self, t: int) -> bool:
-        rest = rest_of(on_day(self.system, self.known), t, self._state)
-        later = self.system.stores.slot_step >= t
+        time, first = self.system.time, self._first_course
+        steps = slice(t, min(t + max(math.ceil(_AHEAD_H / time.step_h), _AHEAD_STEPS), time.steps))
+        # What the first plan emits and imports after these steps counts as spent.
+        state = replace(
+            self._state,
+            emitted=self._state.emitted + first.later_emission[steps.stop - 1],
+            peak_mw=self.schedule.tie_mw[steps.stop :].max(initial=self._state.peak_mw),
+        )
+        rest = part_of(on_day(self.system, self.known), steps, state, first.answer.energy_mwh)
+        later = self.system.stores.slots_in(steps)
         by_step = {
-            name: getattr(self.schedule, name)[t:]
+            name: getattr(self.schedule, name)[steps]
             for name in ("p_mw", "q_mvar", "on", "tie_mw", "unserved_mw")
         }
         old = Schedule(**by_step, slot_mw=self.schedule.slot_mw[later], start_mwh=rest.stores.start_mwh)

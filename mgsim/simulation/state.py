@@ -1,4 +1,4 @@
-"""Where the microgrid stands at the start of a step, and the system that is left from there."""
+"""Where the microgrid stands at the start of a step, and the system that goes on from there."""
 
 import math
 from dataclasses import dataclass, replace
@@ -28,23 +28,23 @@ class State:
         )
 
 
-def rest_of(system: System, step: int, state: State) -> System:
-    """The horizon from this step on, starting in this state."""
+def part_of(system: System, steps: slice, state: State, planned_mwh: Floats) -> System:
+    """These steps of the horizon, from this state to the energies (slot,) that were planned."""
     sources, loads, limits = system.sources, system.loads, system.limits
     commitment = replace(sources.commitment, initial_on=state.on, initial_spell_h=state.spell_h)
     if math.isfinite(limits.emission_max):
         limits = limits.model_copy(update={"emission_max": limits.emission_max - state.emitted})
     return replace(
         system,
-        time=TimeGrid(system.time.steps - step, system.time.step_minutes),
+        time=TimeGrid(steps.stop - steps.start, system.time.step_minutes),
         sources=replace(
-            sources, p_max_mw=sources.p_max_mw[step:], p_initial_mw=state.p_mw, commitment=commitment
+            sources, p_max_mw=sources.p_max_mw[steps], p_initial_mw=state.p_mw, commitment=commitment
         ),
         stores=replace(system.stores, start_mwh=state.energy_mwh)
-        .from_step(step)
+        .during(steps, planned_mwh)
         .without_drift(system.time.step_h),
-        tie=replace(system.tie.from_step(step), peak_paid_mw=state.peak_mw),
-        loads=replace(loads, scale=loads.scale[step:], site=loads.site[step:]),
+        tie=replace(system.tie.during(steps), peak_paid_mw=state.peak_mw),
+        loads=replace(loads, scale=loads.scale[steps], site=loads.site[steps]),
         limits=limits,
     )
 

@@ -31,9 +31,9 @@ class Tie:
     demand_charge: float
     peak_paid_mw: float
 
-    def from_step(self, step: int) -> "Tie":
+    def during(self, steps: slice) -> "Tie":
         values = {f.name: getattr(self, f.name) for f in fields(self)}
-        return Tie(**{name: v[step:] if isinstance(v, np.ndarray) else v for name, v in values.items()})  # type: ignore[arg-type]
+        return Tie(**{name: v[steps] if isinstance(v, np.ndarray) else v for name, v in values.items()})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

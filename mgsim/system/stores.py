@@ -59,16 +59,26 @@ class Stores:
         total = np.bincount(cell, slot_values * self.count[self.slot_store], steps * assets)
         return total.reshape(steps, assets).astype(float)
 
-    def from_step(self, step: int) -> "Stores":
-        """What is left from this step on. No store may be carried. Slots keep their order."""
-        slots = self.slot_step >= step
-        kept = slots[self.last_slot]
-        by_store = {f.name: getattr(self, f.name)[kept] for f in fields(self) if f.name not in BY_SLOT}
+    def slots_in(self, steps: slice) -> Bools:
+        return np.asarray((steps.start <= self.slot_step) & (self.slot_step < steps.stop))
+
+    def during(self, steps: slice, planned_mwh: Floats) -> "Stores":
+        """The part in these steps. No store may be carried. Slots keep their order.
+
+        A store that goes on after them must reach what `planned_mwh` (slot,) has at their end.
+        """
+        slots = self.slots_in(steps)
+        kept = np.bincount(self.slot_store[slots], minlength=len(self)) > 0
+        cut = (self.slot_step == steps.stop - 1) & ~slots[self.last_slot[self.slot_store]]
+        end_min_mwh = self.end_min_mwh.copy()
+        end_min_mwh[self.slot_store[cut]] = planned_mwh[cut]
+        ends = replace(self, end_min_mwh=end_min_mwh, end_max_mwh=np.fmax(self.end_max_mwh, end_min_mwh))
+        by_store = {f.name: getattr(ends, f.name)[kept] for f in fields(self) if f.name not in BY_SLOT}
         return replace(
             self,
             **by_store,
             slot_store=(np.cumsum(kept) - 1)[self.slot_store[slots]],
-            slot_step=self.slot_step[slots] - step,
+            slot_step=self.slot_step[slots] - steps.start,
             plugged_share=self.plugged_share[slots],
             charge_mw=self.charge_mw[slots],
             discharge_mw=self.discharge_mw[slots],

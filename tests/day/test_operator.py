@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mgsim
-from mgsim.simulation import day
+from mgsim.simulation import day, operator
 from mgsim.system.draws import drawn_day, expected_day
 
 WIND = {"w": {"p_rated_kw": 100, "available_kw": 50}}
@@ -77,3 +77,22 @@ def test_later_weather_leaves_earlier_dispatch_unchanged(name):
     assert np.array_equal(first.p_mw[:14], second.p_mw[:14])
     assert np.array_equal(first.slot_mw[stores.slot_step < 14], second.slot_mw[stores.slot_step < 14])
     assert not np.allclose(first.p_mw[14:], second.p_mw[14:])
+
+
+def test_a_long_run_is_planned_again_two_days_at_a_time(monkeypatch):
+    lengths, replan = [], operator.replan
+    monkeypatch.setattr(
+        operator, "replan", lambda system, old: lengths.append(system.time.steps) or replan(system, old)
+    )
+    # The battery must be full for the calm at the end, long after the first new plan ends.
+    expected = [50] * 118 + [0, 0]
+    result = lived(
+        [50, 20, *expected[2:]],
+        wind={"w": {"p_rated_kw": 100, "available_kw": expected}},
+        generator={"d": {"p_max_kw": 5, "cost_per_kwh": 1, "emission_per_kwh": 1}},
+        battery={"b": STORE | {"soc_initial": 1}},
+        limits={"emission_max": 31},
+    )
+    assert max(lengths) == 48
+    assert result.audit.findings.feasible
+    assert result.schedule.p_mw[:, 0].sum() * 1e3 == pytest.approx(30, abs=1e-2)
