@@ -1,12 +1,13 @@
 """Recomputes every limit, cost and emission from a schedule. Only this decides what is feasible."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.audit import storage, units
-from mgsim.audit.causes import at_their_limits
+from mgsim.audit.causes import Causes
 from mgsim.audit.findings import Findings, Tolerance
 from mgsim.audit.flows import Flows
 from mgsim.errors import SolverError
@@ -46,11 +47,11 @@ def audit(
         raise SolverError("The schedule has values that are not numbers, so it can't be audited.")
     findings, replayed = Findings(system), storage.replay_stores(system, schedule)
 
-    def why(step: int, _: int = 0) -> str:
-        return at_their_limits(system, schedule, flows.vm_pu, findings, step)
+    causes = Causes(system, schedule, flows.vm_pu, findings)
 
     def why_short(steps: Ints) -> str:
-        return f"in {system.time.label(int(steps[0]))}, when it could have charged more, {why(int(steps[0]))}"
+        why = causes.of_shortage(int(steps[0]))
+        return why and f"in {system.time.label(int(steps[0]))}, when it could have charged more, {why}"
 
     unserved_mw = np.abs(schedule.unserved_mw)
     findings.check(
@@ -60,12 +61,21 @@ def audit(
         tolerance.one_mw,
         "lacks {amount} of its {limit}",
         system.load_mw,
-        reason=why,
+        reason=causes.of_shortage,
     )
     units.check_outputs(system, schedule, findings, tolerance)
     units.check_sums(system, schedule, findings, tolerance)
     storage.check_stores(system, schedule, replayed, findings, tolerance, why_short)
-    _check_grid(system, schedule, flows, findings, tolerance)
+    _check_grid(system, schedule, findings, tolerance)
+    for way, words in ((1, "short of"), (-1, "more than")):
+        findings.check(
+            "power balance",
+            ["supply"],
+            way * (flows.supplied.real - schedule.tie_mw),
+            tolerance.sum_mw,
+            f"is {{amount}} {words} the load and the losses",
+            reason=partial(causes.of_imbalance, way),
+        )
     _check_network(system, flows, findings, tolerance)
     starts = units.check_commitment(system, schedule, findings)
 
@@ -79,7 +89,7 @@ def audit(
         ["the emission"],
         emission.sum(keepdims=True) - cap,
         allowed,
-        "is {amount} above its {limit}",
+        "is {amount} above the cap of {limit}",
         cap,
         [-1],
     )
@@ -95,9 +105,7 @@ def audit(
     )
 
 
-def _check_grid(
-    system: System, schedule: Schedule, flows: Flows, findings: Findings, tolerance: Tolerance
-) -> None:
+def _check_grid(system: System, schedule: Schedule, findings: Findings, tolerance: Tolerance) -> None:
     tie, tie_mw = system.tie, schedule.tie_mw
     for kind, flow_mw, limit in (
         ("import limit", tie_mw, tie.import_max_mw),
@@ -106,17 +114,6 @@ def _check_grid(
         findings.check(
             kind, ["the grid"], flow_mw - limit, tolerance.sum_mw, "is {amount} above its {limit}", limit
         )
-    lack_mw = flows.supplied.real - tie_mw
-    findings.check(
-        "power balance", ["supply"], lack_mw, tolerance.sum_mw, "is {amount} short of the load and the losses"
-    )
-    findings.check(
-        "power balance",
-        ["supply"],
-        -lack_mw,
-        tolerance.sum_mw,
-        "is {amount} more than the load and the losses",
-    )
 
 
 def _check_network(system: System, flows: Flows, findings: Findings, tolerance: Tolerance) -> None:

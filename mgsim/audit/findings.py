@@ -115,8 +115,10 @@ class Findings:
     def quantity(self, value: float, unit: str) -> str:
         if unit in ("MW", "MWh", "Mvar") and self._system.typical_mw < 10:
             value, unit = value * 1e3, "k" + unit[1:]
-        number = np.format_float_positional(value, 6 if abs(value) >= 100 else 4, fractional=False, trim="-")
-        return f"{number} {unit}".removesuffix(" emission").replace("percent", "%")
+        digits = 6 if abs(value) >= 100 else 4
+        number = np.format_float_positional(value, digits, fractional=False, trim="-")
+        spelt = {"percent": "%", "emission": self._system.emission_unit}
+        return f"{number} {spelt.get(unit, unit)}"
 
     def _violation(self, breach: _Breach, row: int, column: int) -> Violation:
         step = row if breach.steps is None else int(np.asarray(breach.steps)[column])

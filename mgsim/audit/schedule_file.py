@@ -1,18 +1,17 @@
 """Reads anyone's schedule: a row for each step, and a column of power for each asset."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Floats
+from mgsim.audit.schedule_rows import COUNTERS, by_step, step_order
 from mgsim.errors import InputError
-from mgsim.readers.series import read_series
 from mgsim.readers.tables import Table, read_table
 from mgsim.readers.words import listed
 from mgsim.system.model import System
-from mgsim.timegrid import TimeGrid
 
 # What a heading may end in: the quantity, and the factor to mega units.
 _UNITS = {"on": ("on", 1.0)} | {
@@ -21,9 +20,8 @@ _UNITS = {"on": ("on", 1.0)} | {
     for prefix, factor in (("m", 1.0), ("k", 1e-3), ("", 1e-6))
 }
 _ENDING = re.compile(rf"(.*?)(?:\s*[\[(]({'|'.join(_UNITS)})[\])]|[ _]({'|'.join(_UNITS)}))", re.IGNORECASE)
-_COUNTERS = ("time_h", "hour", "step", "period", "t")
 # Columns of our own exports that are no part of the schedule.
-_BESIDE = (*_COUNTERS, "time", "date", "load", "loss", "cost", "emission", "network generation")
+_BESIDE = (*COUNTERS, "time", "date", "load", "loss", "cost", "emission", "network generation")
 
 
 @dataclass(frozen=True)
@@ -43,16 +41,17 @@ class Given:
 def read_schedule(path: Path, system: System) -> Given:
     sources, stores = system.sources, system.stores
     names = [*sources.names, *system.storage_names, "grid", "unserved"]
-    table = read_table(
-        path, expect=[*names, *(f"{name} [kW]" for name in names), "unserved_mw", "unserved_kw"]
-    )
+    with_units = [f"{name} [{unit}]" for name in names for unit in _UNITS]
+    table = read_table(path, expect=[*names, *with_units, "unserved_mw", "unserved_kw"])
+    spellings = {name.strip().casefold(): name for name in names} | {name.strip(): name for name in names}
+    table = by_step(table, lambda heading: bool(_meaning(heading, spellings)), system.time.steps)
     if len(table) != system.time.steps:
         raise InputError(
             f"{path}: has {len(table)} rows, but the scenario has {system.time.steps} steps of "
             f"{system.time.step_minutes:g} minutes. Give a row for each step, or set time.step_minutes."
         )
-    headings, others = _headings(table, names)
-    order = _order(table, others, system.time)
+    headings, others = _headings(table, spellings)
+    order = step_order(table, others, system.time)
 
     def values(name: str, quantity: str, absent: Floats | float) -> Floats:
         if (name, quantity) not in headings:
@@ -76,13 +75,15 @@ def read_schedule(path: Path, system: System) -> Given:
         raise InputError(
             f"{path}: has no column for {listed(missing)}. It has {listed(table.columns)}. Add one for each."
         )
+    if (unserved_mw := values("unserved", "p", 0.0)).min() < -1e-4:
+        raise InputError(f"{path}: unserved load is negative. Give it as a positive power.")
     return Given(
         p_mw=columns(sources.names, "p", 0.0),
         q_mvar=columns(sources.names, "q", sources.fixed_q_mvar(sources.p_max_mw)),
         on=columns(sources.names, "on", np.nan),
         storage_mw=columns(system.storage_names, "p", -system.storage_mw(stores.charge_mw)),
         tie_mw=values("grid", "p", 0.0) if ("grid", "p") in headings else None,
-        unserved_mw=values("unserved", "p", 0.0),
+        unserved_mw=unserved_mw,
         unit_mw=max(
             (factor for (_, quantity), (_, factor) in headings.items() if quantity == "p"), default=1.0
         ),
@@ -100,48 +101,31 @@ def _is_beside(heading: str) -> bool:
     return _parts(heading)[0].lower() in _BESIDE
 
 
-def _headings(table: Table, names: list[str]) -> tuple[dict[tuple[str, str], tuple[str, float]], list[str]]:
+def _meaning(heading: str, spellings: dict[str, str]) -> tuple[str, str, float] | None:
+    """The same, with the scenario's spelling of the name, if it has that name."""
+    # An apostrophe keeps a spreadsheet from running a name as a formula.
+    for text in (heading, heading.removeprefix("'")):
+        for name, quantity, factor in ((text, "p", 1.0), _parts(text)):
+            if known := spellings.get(name) or spellings.get(name.casefold()):
+                return known, quantity, factor
+    return None
+
+
+def _headings(
+    table: Table, spellings: dict[str, str]
+) -> tuple[dict[tuple[str, str], tuple[str, float]], list[str]]:
     """The column and the factor of each name and quantity, and the other columns."""
-    spellings = {name.strip().casefold(): name for name in names} | {name.strip(): name for name in names}
     found: dict[tuple[str, str], tuple[str, float]] = {}
     others = []
     # An asset may be named "cost" or "time". Its column is then the one with a unit in brackets.
     for column in sorted(table.columns, key=lambda column: not column.endswith("]")):
-        # An apostrophe keeps a spreadsheet from running a name as a formula.
-        readings = [
-            r for text in (column, column.removeprefix("'")) for r in ((text, "p", 1.0), _parts(text))
-        ]
-        known = [
-            (spellings[key], quantity, factor)
-            for name, quantity, factor in readings
-            for key in (name, name.casefold())
-            if key in spellings
-        ]
-        if not known or (known[0][:2] in found and _is_beside(column)):
+        known = _meaning(column, spellings) or _meaning(re.sub(r" #\d+$", "", column), spellings)
+        if not known or (known[:2] in found and _is_beside(column)):
             others.append(column)
-            continue
-        name, quantity, factor = known[0]
-        if (name, quantity) in found:
+        elif known[:2] in found:
             raise InputError(
-                f"{table.path}: {found[name, quantity][0]} and {column} both give {name}. Remove one."
+                f"{table.path}: {found[known[:2]][0]} and {column} both give {known[0]}. Remove one."
             )
-        found[name, quantity] = column, factor
+        else:
+            found[known[:2]] = column, known[2]
     return found, others
-
-
-def _order(table: Table, others: list[str], time: TimeGrid) -> Ints:
-    """The row of each step: by time stamps, or else by a column that counts the steps, if there is one."""
-    if time.date and any(re.search(r"\d[-./]\d+[-./]\d", table.texts(column)[0]) for column in others):
-        beside = table.cells[:, [table.columns.index(column) for column in others]]
-        cells = np.column_stack([beside, np.arange(len(table)).astype(str).astype(beside.dtype)])
-        numbered = replace(table, columns=[*others, "schedule"], cells=cells)
-        rows = read_series(numbered, time, None, column="schedule").values.round(6)
-        if not np.array_equal(np.sort(rows), np.arange(len(table))):
-            raise InputError(f"{table.path}: its times are not those of the steps. Give a row for each step.")
-        return rows.astype(int)
-    for column in others:
-        if column.lower() in _COUNTERS:
-            numbers = table.numbers(column, strict=False)
-            if np.isfinite(numbers).all() and len(set(numbers)) == len(numbers):
-                return np.argsort(numbers)
-    return np.arange(len(table))

@@ -38,7 +38,11 @@ def _best_shares(system: System, cell: np.ndarray, total_mw: Floats) -> Floats:
     from scipy.optimize import linprog
 
     stores, store, h = system.stores, system.stores.slot_store, system.time.step_h
+    # The two parts of a stay that wraps share a size, since one hands its energy to the other.
     slots, size = len(store), np.maximum.reduceat(stores.charge_mw, stores.first_slot).clip(1e-9)
+    carried = np.flatnonzero(stores.carried_from >= 0)
+    giver = stores.carried_from[carried]
+    size[carried] = size[giver] = np.maximum(size[carried], size[giver])
     weight = (stores.count * size)[store] / (stores.count * size).max()
     before = np.arange(slots) - 1
     before[stores.first_slot] = np.where(stores.carried_from >= 0, stores.last_slot[stores.carried_from], -1)

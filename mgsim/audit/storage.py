@@ -69,7 +69,7 @@ def check_stores(
     for excess_mwh, words in (
         (total(stores.min_mwh[store] - energy), "is {amount} below its floor"),
         (total(energy - stores.max_mwh[store]), "is {amount} above its ceiling"),
-        (at_end(level - stores.end_max_mwh), "leaves with {amount} more than departure_soc"),
+        (at_end(level - stores.end_max_mwh), "has {amount} more than departure_soc on leaving"),
     ):
         findings.check("state of charge", names, excess_mwh, slack_mwh, words)
     short = stores.end_min_mwh - level
@@ -78,7 +78,7 @@ def check_stores(
         names,
         at_end(np.where(vehicle, 0, short)),
         slack_mwh,
-        "ends {amount} below soc_final",
+        "ends {amount} below the charge that soc_final asks for",
     )
 
     def reason(step: int, asset: int) -> str:
@@ -91,7 +91,7 @@ def check_stores(
             else "the stay is too short for the charger"
         )
 
-    words = "leaves {amount} short of its charge"
+    words = "is {amount} short of its charge on leaving"
     findings.check(
         "vehicle shortfall", names, at_end(np.where(vehicle, short, 0)), slack_mwh, words, reason=reason
     )

@@ -137,7 +137,9 @@ def gap(day: xr.Dataset) -> str:
     if math.isnan(day.gap):
         return "unknown: no lower bound was proven"
     bound = bound_text(float(day.lower_bound))
-    return f"at most {gap_text(float(day.gap))} above the optimum (lower bound {bound})"
+    # A share says nothing of an objective near 0.
+    most = gap_text(float(day.gap)) if day.gap <= 1 else number(float(day.objective - day.lower_bound))
+    return f"at most {most} above the optimum (lower bound {bound})"
 
 
 def gap_text(share: float) -> str:

@@ -55,6 +55,7 @@ def _tolerance(system: System, unit_mw: float, asked_mw: float | None) -> Tolera
     rounding_mw = max(0.6e-4 * unit_mw, system.tolerance_mw)
     share = 1e-4 if unit_mw == 1 else 1e-5
     if asked_mw is not None:
+        asked_mw = max(asked_mw, 1e-13 * system.typical_mw)  # the last digits of a sum
         return Tolerance(
             asked_mw, asked_mw, asked_mw * hours, min(max(asked_mw / system.typical_mw, 1e-7), share)
         )

@@ -39,8 +39,9 @@ def lived_values(lived: Lived) -> dict[str, Any]:
 def result_tree(job: Job, plan: Plan, ahead: Lived, samples: Mapping[str, Any] | None = None) -> xr.DataTree:
     """`samples` has the arrays of `lived_values`, stacked over the drawn days."""
     values = lived_values(ahead) | _bounds(job.system, plan.bound, ahead.audit)
-    price = plan.course.answer.price
-    values["marginal_price_per_mwh"] = np.where(ahead.schedule.unserved_mw > 0, np.nan, price)
+    # Where a limit gives way, the plan's prices are those of the least breach and not of energy.
+    answer = plan.course.answer
+    values["marginal_price_per_mwh"] = answer.price * (math.nan if answer.gives_way else 1)
     tree = schedule_tree(job, ahead.schedule, ahead.audit, values)
     if samples:
         tree["samples"] = dataset(job, samples, leading="sample")

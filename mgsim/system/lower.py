@@ -59,6 +59,7 @@ def lower(spec: Spec, origin: str = "") -> System:
         cost_weight=spec.objective.cost_weight,
         emission_weight=spec.objective.emission_weight * float(price),
         emission_price=float(price),
+        emission_unit=spec.header.emission_unit,
         weather=weather,
         uncertainty=spec.uncertainty,
         notes=(*notes, *storage.notes),

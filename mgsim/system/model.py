@@ -100,6 +100,7 @@ class System:
     cost_weight: float
     emission_weight: float  # with the emission's price in it
     emission_price: float
+    emission_unit: str
     weather: tuple[Weather, ...]
     uncertainty: Uncertainty
     notes: tuple[str, ...]

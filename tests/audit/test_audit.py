@@ -129,11 +129,65 @@ def test_columns_may_be_in_any_order_case_and_unit(tmp_path):
         ({name: p[:3] for name, p in GOOD.items()}, "3 rows.* 4 steps"),
         ({name: p for name, p in GOOD.items() if name != "roof"}, 'no column for "roof"'),
         (GOOD | {"unit": [1, None, 1, 1]}, "line 3: unit has no finite number"),
+        (GOOD | {"hour": [1, 1, 3, 4]}, "repeats or skips a step"),
+        (GOOD | {"time": ["07:00", "08:00", "09:00", "10:00"]}, "not those of the steps"),
+        (GOOD | {"unserved_mw": -1}, "negative"),
     ],
 )
 def test_an_unusable_schedule_is_refused(tmp_path, columns, words):
     with pytest.raises(mgsim.InputError, match=words):
         audited(tmp_path, columns)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hour,a,b\n,kW,kW\n1,8000,1000\n2,8000,2000\n3,8000,3000",
+        "time,a,b\n02:00,8,3\n01:00,8,2\n00:00,8,1",
+        "time,a,b\n01:00,8,1\n02:00,8,2\n03:00,8,3",
+        "unit,3,2,1\na,8,8,8\nb,3,2,1",
+        "Unit,Hour 1,Hour 2,Hour 3\na,8,8,8\nb,1,2,3\nTotal,9,10,11",
+        "Unit (kW),02:00,01:00,00:00\na,8000,8000,8000\nb,3000,2000,1000",
+        "hour,asset,p_kw\n3,b,3000\n1,a,8000\n2,a,8000\n3,a,8000\n1,b,1000\n2,b,2000",
+    ],
+)
+def test_a_schedule_may_be_laid_out_in_other_ways(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text)
+    scenario = {"time": {"steps": 3}, "generator": {"a": {"p_max_mw": 8}, "b": {"p_max_mw": 8}}}
+    found = mgsim.audit_schedule(scenario, tmp_path / "s.csv")["p_mw"]
+    assert found.to_numpy().tolist() == [[8, 1], [8, 2], [8, 3]]
+
+
+def test_one_hour_may_be_a_list_of_units(tmp_path):
+    best = mgsim.run("gaing6")["p_mw"][0]
+    assert audited(tmp_path, {"Unit": best.asset, "Output (MW)": best}, "gaing6")["feasible"]
+
+
+@pytest.mark.parametrize("strategy", ["uncontrolled", "leveling", "smart", "v2g"])
+def test_a_stay_that_wraps_within_a_step_passes(tmp_path, strategy):
+    cars = CARS | {"strategy": strategy, "arrival": {"mean": "23:15", "std_h": 1}, "departure": "07:15"}
+    scenario = {"time": {"step_minutes": 180}, "grid": {"import_price_per_mwh": [90] * 17 + [30] * 7}}
+    scenario |= {"ev_fleet": {"cars": cars}}
+    assert audited(tmp_path, mgsim.run(scenario)["p_mw"].to_pandas(), scenario)["feasible"]
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "unit", "words"),
+    [
+        ([1], {"p_min_mw": 2}, "a is at minimum output (2000 kW)"),
+        ([9], {}, "a is at full output (8000 kW)"),
+        ([5], {"p_initial_mw": 1, "ramp_up_mw_per_h": 1}, "a is at the ramp limit (2000 kW)"),
+        ([7, 2], {"ramp_down_mw_per_h": 3}, "a is a whole ramp from the next step's output (5000 kW)"),
+        ([4.5], {"zones_mw": [[4, 5]]}, "a is at the edge of a prohibited zone (4000 kW)"),
+        ([5], {"committable": True, "initial_h": -1, "min_down_h": 3}, "a is off for the minimum down time"),
+        ([1], {"committable": True, "initial_h": 1, "min_up_h": 3, "p_min_mw": 2}, "the minimum up time"),
+    ],
+)
+def test_what_holds_a_unit_is_named(load_mw, unit, words):
+    site = {"time": {"steps": len(load_mw)}, "load": {"site": {"p_mw": load_mw}}}
+    result = mgsim.run(site | {"generator": {"a": {"p_max_mw": 8} | unit}})
+    assert words in result["violations"]["message"].item(0)
+    assert result["marginal_price_per_mwh"].isnull().all()
 
 
 def test_a_spread_fleet_is_held_to_what_its_vehicles_can_do(tmp_path):
