@@ -20,14 +20,12 @@ _BALANCE_FIRST, _NO_FLOW = 1e3, 1e12
 
 
 @kernel
-def repair(
-    x: Floats, bounds: Floats, zones: Floats, generators: int, generator_max: float, totals: Floats
-) -> None:
+def repair(x: Floats, bounds: Floats, zones: Floats, limits: Floats, totals: Floats) -> None:
     """Move each candidate out of the zones, and its total output into the range `totals[:2, candidate]`.
 
     Wind and PV are the first to rise and the last to fall. `totals[0]` is left as the total reached.
     """
-    size = bounds.shape[1]
+    size, generators, generator_max = bounds.shape[1], int(limits[GENERATORS]), limits[GENERATOR_MAX]
     for case in range(len(x)):
         p = x[case]
         if zones.shape[1]:
@@ -42,7 +40,12 @@ def repair(
                 lack = _shift(p, bounds, 0, generators, _shift(p, bounds, generators, size, lack))
             elif lack < 0:
                 lack = _shift(p, bounds, generators, size, _shift(p, bounds, 0, generators, lack))
-            if lack == 0 or not zones.shape[1] or not _cross_zone(p, bounds, zones, lack):
+            # Rounding must not send a unit across a zone.
+            if (
+                abs(lack) <= limits[TOLERANCE_MW]
+                or not zones.shape[1]
+                or not _cross_zone(p, bounds, zones, lack)
+            ):
                 break
         totals[0, case] = _sum(p, 0, size)
 

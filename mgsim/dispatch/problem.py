@@ -41,7 +41,7 @@ class StepProblem:
     def __init__(self, system: System, step: Step, around: Surroundings) -> None:
         self.system, self.step, self.around = system, step, around
         sources = system.sources
-        self.size, self._generators = len(sources), int(step.is_generator.sum())
+        self.size = len(sources)
         self.able = (sources.q_per_p > 0) & (system.network is not None)
         shares = np.ones(self.able.sum())
         self.lower, self.upper = (
@@ -55,7 +55,7 @@ class StepProblem:
         self._curves = np.array([step.curves, around.emission_curves])
         self._trade = np.array([step.trade, around.emission_trade])
         self._tolerance_mw = system.tolerance_mw / 5
-        sums = self._generators, step.generator_max_mw, step.local_max_mw
+        sums = step.is_generator.sum(), step.generator_max_mw, step.local_max_mw
         allowed = around.excess_allowed + _NETWORK_TOLERANCE, around.emission_max
         self._limits = np.array([*sums, *allowed, self._tolerance_mw, system.typical_mw])
         # With losses, the balance waits for the true ones: a guess would move a candidate that has it.
@@ -92,7 +92,7 @@ class StepProblem:
         """Repair the candidates (candidate, dimension) in place, and weigh them."""
         step, work, totals = self.step, np.ascontiguousarray(x), self._totals.repeat(len(x), axis=1)
         for _ in range(12):  # the losses move with each repair
-            kernels.repair(work, self.bounds, step.zones_mw, self._generators, step.generator_max_mw, totals)
+            kernels.repair(work, self.bounds, step.zones_mw, self._limits, totals)
             tie_mw, excess = self._tie_mw(work, totals[0])
             if not (self._lossy and kernels.rebalance(tie_mw, step.trade, self._tolerance_mw, totals)):
                 break

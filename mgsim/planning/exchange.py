@@ -95,8 +95,19 @@ class Storage:
         )
         frame.costs.append((system.cost_weight * h * stores.wear_cost[store] * count, self.discharge))
         frame.nudges.append((frame.nudge_price * count, self.discharge))
+        if not system.network:
+            self._keep_steady(frame)
         waste = (1 / out - into) * count / system.typical_mw
         self.either = Either(frame, self.charge, self.discharge, waste, 1 / (into * out))
+
+    def _keep_steady(self, frame: Frame) -> None:
+        """Of equal schedules, prefer the one that changes least. The conic solver does so by itself."""
+        span_mw = (self.most_drawn_mw + self.most_given_mw).max(axis=0)
+        later, earlier = self.power[1:], self.power[:-1]
+        change = frame.program.variables(0.0, np.broadcast_to(span_mw, later.shape), frame.system.typical_mw)
+        for sign in (1, -1):
+            frame.program.rows(0, np.inf, (1, change), (sign, later), (-sign, earlier))
+        frame.nudges.append((frame.nudge_price / 10, change))
 
     def slot_mw(self, x: Floats) -> Floats:
         """The one-way powers that give this point's energies."""

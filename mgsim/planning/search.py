@@ -160,10 +160,12 @@ class _IntegerSearch:
 def _settled(model: DayModel, goal: Goal, x: Floats) -> Solution | None:
     """The best point that makes the choices to which `x` leans."""
     low, high = model.program.low.copy(), model.program.high.copy()
-    for everywhere in (False, False, True):
+    # A sound point keeps its own choices, since those of another optimum may cost more.
+    sound = not model.cheats(x)
+    for everywhere in (False, True) if sound else (False, False, True):
         model.choose(x, low, high, everywhere)
         found = solve_relaxed(model.program, goal, low, high)
         if found is None or not model.cheats(found.x):
             return found
-        x = found.x
+        x = x if sound else found.x
     return None

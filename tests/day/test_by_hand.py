@@ -85,7 +85,7 @@ def test_a_slow_unit_climbs_before_it_is_needed():
     assert kw(mgsim.run(day), "slow") == near([20, 40, 60])
     greedy = mgsim.run(day | {"dispatch": {"look_ahead": False}})
     assert greedy["unserved_mw"].to_numpy() * 1e3 == near([0, 0, 40])
-    assert "slow is at its ramp limit" in said(greedy)
+    assert "slow is at the ramp limit" in said(greedy)
 
 
 def test_the_first_step_ramps_from_the_output_before():
@@ -142,7 +142,8 @@ def test_what_cannot_be_served_is_shed_and_named():
     result = mgsim.run(site([50, 120, 50], 0.2, grid={"import_max_kw": 80}, generator={"gen": unit}))
     assert result["unserved_mw"].to_numpy() * 1e3 == near([0, 10, 0])
     assert all(
-        words in said(result) for words in ("step 2", "10 kW", "import limit of 80 kW", "gen gives all")
+        words in said(result)
+        for words in ("step 2", "10 kW", "import limit of 80 kW", "gen is at full output")
     )
     assert not result["feasible"]
     assert np.isnan(result["gap"])
@@ -174,7 +175,7 @@ def test_a_policy_limit_is_flagged_and_no_load_is_shed_for_it():
     unit = {"p_max_kw": 50, "cost_per_kwh": 1, "emission_per_kwh": 1}
     result = mgsim.run(site([10], generator={"g": unit}, limits={"emission_max": 4}))
     assert float(result["unserved_mw"].sum()) == 0
-    assert "6 above its 4" in said(result)
+    assert "6 t above the cap of 4 t" in said(result)
 
 
 def test_curtailment_and_the_marginal_price():
@@ -187,3 +188,15 @@ def test_curtailment_and_the_marginal_price():
 def test_free_sun_is_used_before_it_is_curtailed():
     result = mgsim.run(site([30], 0.2, pv={"roof": {"p_rated_kw": 100, "available_kw": 80}}))
     assert kw(result, "roof") == near([80])
+
+
+def test_rounding_sends_no_unit_across_a_zone():
+    loads = {"one": {"p_kw": 100}, "two": {"p_kw": 200}}  # 0.1 + 0.2 is a hair above 0.3
+    unit = {"p_max_kw": 800, "zones_kw": [[300, 500]]}
+    assert mgsim.run({"time": {"steps": 1}, "load": loads, "generator": {"a": unit}})["feasible"]
+
+
+def test_of_equal_schedules_the_steadiest_is_taken():
+    battery = {"energy_kwh": 100, "p_max_kw": 100, "soc_initial": 0, "soc_final": 0.38}
+    result = mgsim.run(site([10] * 4, 0.1, battery={"b": battery}))
+    assert result["p_mw"].sel(asset="b").to_numpy() * 1e3 == near([-10] * 4)
