@@ -1,8 +1,9 @@
 """CSV, Excel and JSON files as tables of named columns."""
 
+import json
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import filterfalse, islice
@@ -98,7 +99,7 @@ class Table:
                 with_mark = f" with decimal = {quoted(mark)}" if self.decimal else ""
                 raise InputError(
                     f"{self.place(int(np.argmax(codes == code)))}: {quoted(cells[code])} in column "
-                    f"{quoted(column)} is not a number{with_mark}. Correct it, or leave the cell empty."
+                    f"{quoted(column)} is not a number{with_mark}. Correct it."
                 )
         numbers = np.array(values, float)[codes]
         return np.where(np.isin(numbers, numerals.SENTINELS), np.nan, numbers)
@@ -144,8 +145,14 @@ def read_table(
     return _table(path, identity(path), frozenset(map(folded, expect)), sheet, decimal)
 
 
-def read_matrix(path: Path) -> Floats:
-    """A block of numbers (row, column), without any header row or column of labels."""
+def table_of(columns: Mapping[str, Sequence[object]], name: Path) -> Table:
+    """Columns that come from Python, with a name for messages."""
+    cells, _ = json_cells(json.dumps(columns, default=str), name, ())
+    return Table(name, cells.texts[0].tolist(), cells.texts[1:], cells.lines[1:], [], cells.form, ",", ".")
+
+
+def read_matrix(path: Path, order: Sequence[str] = ()) -> Floats:
+    """A block of numbers (row, column). Where names from `order` label it, it is put in their order."""
     cells, _ = _cells(path, None, ())
     kinds = layout.kinds(cells.texts)
     count = (kinds == layout.NUMBER).sum(axis=1)
@@ -164,7 +171,22 @@ def read_matrix(path: Path) -> Floats:
     matrix = np.column_stack([table.numbers(name) for name in names])
     for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
         raise InputError(f"{table.place(row)}: {names[column]} has no finite number. Write 0 for a zero.")
-    return matrix
+    above = cells.texts[rows[0] - 1, columns].tolist() if rows[0] else []
+    left = cells.texts[rows, columns[0] - 1].tolist() if columns[0] else []
+    across, down = (_places(labels, order, path) for labels in (above, left))
+    if len(rows) == len(columns):  # labels on one side hold for both
+        across, down = across or down, down or across
+    return matrix[down or slice(None)][:, across or slice(None)]
+
+
+def _places(labels: list[str], order: Sequence[str], path: Path) -> list[int]:
+    """The place of each name among the labels, or nothing if they are other labels."""
+    places = {folded(label): place for place, label in enumerate(labels)}
+    if len(labels) < 2 or not places.keys() & set(map(folded, order)):
+        return []
+    if len(labels) != len(order) or places.keys() != set(map(folded, order)):
+        raise InputError(f"{path}: is labelled {listed(labels)}. Label it {listed(order)}, each once.")
+    return [places[folded(name)] for name in order]
 
 
 def _counts(cells: list[str]) -> bool:
@@ -207,8 +229,9 @@ def _table(
     if found.header and _only_units(cells, found.header):
         heads.insert(0, found.header - 1)
     header_line = int(cells.lines[heads[-1]]) if heads else None
-    # Expected names carry their own units.
-    names = _names(cells.texts[heads[:1] if expect else heads].tolist(), cells.texts.shape[1])
+    names, bare = (_names(cells.texts[rows].tolist(), cells.texts.shape[1]) for rows in (heads, heads[:1]))
+    # A name such as p_max_mw carries its own unit, so a row of units counts only where it is expected.
+    names = [name if not expect or folded(name) in expect else first for name, first in zip(names, bare)]
     filled = (cells.texts != "")[found.data]
     if heads and cells.separator:
         _refuse_long_rows(cells, found.data, filled, int(cells.widths[heads].max()), path)

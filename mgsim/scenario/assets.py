@@ -54,7 +54,8 @@ class Generator(Asset):
 
     table: str | None = None
     """A file with a generator in each row, and these keys as columns. Keys beside it override every row; a
-    `[generator.NAME]` with a row's name overrides that row."""
+    `[generator.NAME]` with a row's name overrides that row. An empty cell leaves a key out, but is an error
+    for the minimum output and the quadratic curves' coefficients."""
     copies: Annotated[Count, Field(ge=1)] = 1
     """Repeats the table or the unit. The second copy of `G1` is `G1_2`."""
     p_min_mw: Size = 0.0

@@ -9,6 +9,7 @@ import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
+from zoneinfo import ZoneInfo
 
 from mgsim import limits
 from mgsim.errors import InputError
@@ -58,6 +59,9 @@ def from_file(path: Path, seen: tuple[Path, ...] = ()) -> Raw:
         table = plain(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         cure = "Correct that place; text needs straight quotes, and decimals a point."
+        if odd := re.search("[\u00a0\u2000-\u200b\u202f]", text):
+            line = text.count("\n", 0, odd.start()) + 1
+            cure += f" Line {line} has a no-break or other special space: type it again."
         if "\\" in text:
             cure += " In a Windows path, write / for \\, or use 'single quotes'."
         raise InputError(f"{path}: this is not valid TOML: {error}. {cure}") from None
@@ -159,6 +163,15 @@ def plain(value: Any, depth: int = 0) -> Any:
         return value.isoformat()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, ZoneInfo):
+        return value.key
+    if hasattr(value, "to_series") and getattr(value, "dims", None) == ("time",):
+        value = value.to_series()
+    if len(getattr(value, "columns", ())) == 1:
+        value = value.squeeze(axis=1)
+    if hasattr(getattr(value, "index", None), "tz") and value.ndim == 1:
+        # A series with stamps stands in for a file, so that it is joined by time.
+        return {"file": {"time": [stamp.isoformat() for stamp in value.index], "value": value.tolist()}}
     if hasattr(value, "to_numpy") and not hasattr(value, "tolist"):
         value = value.to_numpy()
     return plain(value.tolist(), depth + 1) if hasattr(value, "tolist") else value

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import compress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,7 +10,7 @@ from mgsim import limits
 from mgsim.errors import InputError, Problems
 from mgsim.readers.feeder import read_buses, read_lines
 from mgsim.readers.series import read_series
-from mgsim.readers.tables import read_matrix
+from mgsim.readers.tables import read_matrix, table_of
 from mgsim.scenario import consistency, unit_table
 from mgsim.scenario.merge import Raw
 from mgsim.scenario.schema import ASSETS, SECTIONS, Header, Spec, Time
@@ -38,18 +39,13 @@ class Resolver:
         self.resolved: Raw = {}
         self._time: TimeGrid | None = None
         self._emission_unit = str(raw.get("emission_unit", "t"))
-        parts: dict[str, Any] = {"header": self._header(raw)}
-        for name, model in SECTIONS.items():
-            table = self._table_at(raw, name, name)
-            if name in _OPTIONAL and (name not in raw or table.get("enabled") is False):
-                parts[name] = None
-                continue
-            parts[name], self.resolved[name] = self._table(model, table, name, self.problems)
-            if name == "time" and parts[name]:
-                with self.problems.at("time.steps"):
-                    parts[name] = self._time = _time_grid(parts[name])
-        for kind in ASSETS:
-            parts[kind] = self._assets(kind, self._table_at(raw, kind, kind))
+        self._generators: dict[str, bool] = {}  # whether each is enabled
+        parts: dict[str, Any] = {"header": self._header(raw), "time": self._section(raw, "time")}
+        if parts["time"]:
+            with self.problems.at("time.steps"):
+                parts["time"] = self._time = _time_grid(parts["time"])
+        parts |= {kind: self._assets(kind, self._table_at(raw, kind, kind)) for kind in ASSETS}
+        parts |= {name: self._section(raw, name) for name in SECTIONS if name != "time"}
         self._check_across(parts)
         self.problems.raise_any()
         self.spec = Spec(**parts)
@@ -64,11 +60,20 @@ class Resolver:
         self.resolved |= resolved | {"format": FORMAT}
         return header
 
+    def _section(self, raw: Raw, name: str) -> Any:
+        table = self._table_at(raw, name, name)
+        if name in _OPTIONAL and (name not in raw or table.get("enabled") is False):
+            return None
+        section, self.resolved[name] = self._table(SECTIONS[name], table, name, self.problems)
+        return section
+
     def _table_at(self, parent: Raw, key: str, place: str) -> Raw:
         table = parent.get(key, {})
         if isinstance(table, dict):
             return table
-        self.problems.add(place, f"must be a table of keys. Write it as [{place}].")
+        self.problems.add(
+            place, f"must be a table of keys. Write it as [{place}{'.NAME' * (key in ASSETS)}]."
+        )
         return {}
 
     def _assets(self, kind: str, group: Raw) -> dict[str, Table]:
@@ -85,6 +90,7 @@ class Resolver:
         tables = {name: (f"{kind}.{name}", table) for name, table in named.items()}
         if kind == "generator":
             tables = unit_table.expanded(named, self.problems, self.understood)
+            self._generators = {name: keys.get("enabled") is not False for name, (_, keys) in tables.items()}
         with self.problems.at(kind):
             cells = len(tables) * (self._time.steps if self._time else 1)
             limits.require_within(cells, limits.DAY_CELLS, "steps times assets", "Shorten the horizon.")
@@ -136,20 +142,26 @@ class Resolver:
         """The value with any file read in, or None if that waits on another problem."""
         understood = ""
         if isinstance(value, dict) and is_series(model, mega(key)):
-            series = validated(SeriesFile, value, place, problems)
+            stamped = value.get("file") if isinstance(value.get("file"), dict) else None
+            series = validated(
+                SeriesFile, value | {"file": "pandas Series"} if stamped else value, place, problems
+            )
             if series is None or self._time is None:
                 return None
             options = series.model_dump(exclude={"file", "scale"}, exclude_none=True)
+            source = table_of(stamped, Path(series.file)) if stamped else Path(series.file)
             reading = read_series(
-                Path(series.file), self._time, series_unit(key), emission_unit=self._emission_unit, **options
+                source, self._time, series_unit(key), emission_unit=self._emission_unit, **options
             )
             value, understood = (reading.values * series.scale).tolist(), reading.understood
         elif key == "sessions" and key in model.model_fields:
             value, understood = self._sessions(value, place, problems)
         elif isinstance(value, str) and place.startswith("network."):
             value, understood = _network_part(key, value)
-        elif isinstance(value, str) and place.startswith("losses.") and mega(key) in model.model_fields:
-            value, understood = _kron_part(key, value)
+        elif place.startswith("losses.") and mega(key) in model.model_fields:
+            if isinstance(value, str):
+                value, understood = _kron_part(key, value, list(self._generators))
+            value = _of_enabled(value, list(self._generators.values()))
         if understood:
             self.understood.append(f"{place}: {understood}")
         return value
@@ -172,7 +184,7 @@ class Resolver:
         ], log.understood
 
     def _check_across(self, parts: dict[str, Any]) -> None:
-        owner = {"grid": "the grid connection"}
+        owner = {"grid": "the grid connection", "unserved": "a schedule's column of unserved load"}
         for kind in ASSETS:
             for name, asset in parts[kind].items():
                 if not asset.enabled:
@@ -194,12 +206,12 @@ class Resolver:
             cure = f"There are {size} generators, so give {size}"
             b = losses.b_per_mw
             if b is not None and (len(b) != size or any(len(row) != size for row in b)):
-                self.problems.add(
-                    "losses.b_per_mw", f"has the wrong shape, with {len(b)} rows. {cure} by {size}."
-                )
+                widths = " or ".join(map(str, sorted(set(map(len, b))))) or "0"
+                shape = f"has the wrong shape, with {len(b)} rows of {widths} values"
+                self.problems.add("losses.b_per_mw", f"{shape}. {cure} by {size}.")
             if losses.b0 is not None and len(losses.b0) != size:
                 self.problems.add("losses.b0", f"has {len(losses.b0)} values. {cure}.")
-        if len(owner) == 1 and not parts["grid"]:
+        if len(owner) == 2 and not parts["grid"]:
             self.problems.add("", "nothing supplies power. Add [grid], a generator, wind or PV.")
 
 
@@ -208,7 +220,7 @@ def _time_grid(time: Time) -> TimeGrid:
     if steps is None:
         day_h = TimeGrid(1, time.step_minutes, time.date, time.timezone).elapsed_h(24)
         steps = round(day_h * 60 / time.step_minutes)
-        if abs(steps * time.step_minutes - day_h * 60) > 1e-6:
+        if not steps or abs(steps * time.step_minutes - day_h * 60) > 1e-6:
             raise InputError(
                 f"is missing, and steps of {time.step_minutes:g} minutes don't fill {day_h:g} hours. "
                 "Give the number of steps, or change step_minutes."
@@ -227,8 +239,15 @@ def _network_part(key: str, value: str) -> tuple[Any, str]:
     return reader(Path(value)) if reader else (value, "")
 
 
-def _kron_part(key: str, path: str) -> tuple[Any, str]:
-    matrix = read_matrix(Path(path))
+def _of_enabled(value: Any, enabled: list[bool]) -> Any:
+    """A vector or a matrix over all generators, without those that are disabled."""
+    if not isinstance(value, list) or len(value) != len(enabled):
+        return value
+    return [_of_enabled(entry, enabled) for entry in compress(value, enabled)]
+
+
+def _kron_part(key: str, path: str, generators: list[str]) -> tuple[Any, str]:
+    matrix = read_matrix(Path(path), generators)
     understood = f"{Path(path).name}: {matrix.shape[0]} by {matrix.shape[1]}"
     if mega(key) == "b_per_mw":
         return matrix.tolist(), understood

@@ -8,6 +8,7 @@ from typing import Any
 from mgsim import limits
 from mgsim.errors import InputError, Problems
 from mgsim.readers.tables import Table, read_table
+from mgsim.readers.words import listed
 from mgsim.scenario.assets import Generator
 from mgsim.scenario.merge import Raw
 from mgsim.scenario.units import mega, with_prefix
@@ -15,6 +16,11 @@ from mgsim.scenario.validate import unknown, validated
 
 _KEYS = [key for key in Generator.model_fields if key not in ("table", "copies")]
 _COLUMNS = {"name", *_KEYS, *(with_prefix(key, "k") for key in _KEYS)}
+# Elsewhere an empty cell means that the unit has no such feature. Here it would pass for a 0.
+_NEVER_EMPTY = {
+    "p_min_mw",
+    *(f"{what}_per_{per}" for what in ("cost", "emission") for per in ("h", "mwh", "mw2h")),
+}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -52,7 +58,7 @@ def _group(
     rows = [(name, place, Raw())]
     if own.table is not None:
         table = read_table(Path(own.table), expect=_COLUMNS)
-        rows = _rows(table, place)
+        rows = _rows(table, place, set(map(mega, common)))
         understood.append(f"{place}: {table.path.name}: {len(rows)} units; {table.describe()}")
     limits.require_within(so_far + len(rows) * own.copies, limits.ASSETS, "assets", "Use fewer copies.")
     return [
@@ -67,7 +73,7 @@ def _over(below: Raw, above: Raw) -> Raw:
     return {key: value for key, value in below.items() if mega(key) not in replaced} | above
 
 
-def _rows(table: Table, place: str) -> list[tuple[str, str, Raw]]:
+def _rows(table: Table, place: str, overridden: set[str]) -> list[tuple[str, str, Raw]]:
     limits.require_within(len(table), limits.ASSETS, f"rows in {table.path}", "Use fewer units.")
     keys = {re.sub(r"\s+", "_", column.lower()): column for column in table.columns}
     strange = [
@@ -84,6 +90,8 @@ def _rows(table: Table, place: str) -> list[tuple[str, str, Raw]]:
         if not name:
             raise InputError(f"{table.path}, line {line}: the unit has no name. Give it one.")
         given = {key: cells[row] for key, cells in columns.items() if cells[row] is not None}
+        if gaps := [keys[key] for key in keys if key not in given and mega(key) in _NEVER_EMPTY - overridden]:
+            raise InputError(f"{table.path}, line {line}: {name} has no {listed(gaps)}. Write 0 if it is 0.")
         rows.append((name, f"{place} ({table.path.name}, line {line}): {name}", given))
     return rows
 

@@ -190,3 +190,32 @@ VALUES = st.recursive(
 def test_any_scenario_loads_or_raises_our_own_error(changes):
     with contextlib.suppress(mgsim.InputError):
         assert np.isfinite(prepare(mgsim.Scenario.load(SITE, changes)).system.sources.p_max_mw).all()
+
+
+def test_a_series_with_stamps_is_joined_by_time():
+    stamped = pd.Series(range(24), pd.date_range("2025-06-03", periods=24, freq="h", tz="Europe/Berlin"))
+    site = {"grid": {}, "load": {"site": {"p_mw": stamped.tz_convert("UTC")[::-1]}}}
+    time = {"date": "2025-06-03", "timezone": "Europe/Berlin", "step_minutes": 480}
+    assert mgsim.Scenario(site | {"time": time}).to_dict()["load"]["site"]["p_mw"] == [3.5, 11.5, 19.5]
+    with pytest.raises(mgsim.InputError, match="doesn't cover step 1"):
+        mgsim.Scenario(site | {"time": time | {"date": "2025-06-04"}})
+
+
+def test_an_empty_cost_in_a_unit_table_is_not_zero(tmp_path):
+    (tmp_path / "units.csv").write_text("name,p_max_mw,cost_per_mwh,ramp_up_mw_per_h\na,5,20,\nb,5,,2\n")
+    with pytest.raises(mgsim.InputError, match='line 3: b has no "cost_per_mwh"'):
+        mgsim.Scenario({"generator": {"units": {"table": "units.csv"}}}, tmp_path)
+    assert mgsim.Scenario({"generator": {"units": {"table": "units.csv", "cost_per_kwh": 1}}}, tmp_path)
+
+
+def test_loss_coefficients_follow_their_labels_and_the_enabled_units(tmp_path):
+    (tmp_path / "b.csv").write_text(",c,A,b\nc,0.9,0.3,0.6\nA,0.3,0.1,0.2\nb,0.6,0.2,0.5\n")
+    (tmp_path / "b0.csv").write_text("b,c,a\n0.2,0.3,0.1\n")
+    units = {name: {"p_max_mw": 1} for name in "abc"}
+    site = mgsim.Scenario({"generator": units, "losses": {"b_per_mw": "b.csv", "b0": "b0.csv"}}, tmp_path)
+    assert site.with_changes({"generator.b.enabled": False}).to_dict()["losses"] == {
+        "b_per_mw": [[0.1, 0.3], [0.3, 0.9]],
+        "b0": [0.1, 0.3],
+    }
+    with pytest.raises(mgsim.InputError, match="is labelled"):
+        site.with_changes({"generator.d.p_max_mw": 1})
