@@ -107,7 +107,8 @@ class Losses(Optional):
     """Kron's formula over the generators, P'BP + B0·P + B00, in place of a network."""
 
     b_per_mw: list[list[Number]] | None = None
-    """B: a row and a column for each generator, inline or a file."""
+    """B: a row and a column for each generator, inline or a file. They are in the generators' order,
+    unless the file labels them by name. Those of a disabled generator are left out."""
     b0: list[Number] | None = None
     """B0: a value for each generator, inline or a file."""
     b00_mw: Number = 0.0

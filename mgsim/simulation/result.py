@@ -41,7 +41,8 @@ def result_tree(job: Job, plan: Plan, ahead: Lived, samples: Mapping[str, Any] |
     values = lived_values(ahead) | _bounds(job.system, plan.bound, ahead.audit)
     # Where a limit gives way, the plan's prices are those of the least breach and not of energy.
     answer = plan.course.answer
-    values["marginal_price_per_mwh"] = answer.price * (math.nan if answer.gives_way else 1)
+    priced = ahead.audit.findings.feasible and not answer.gives_way
+    values["marginal_price_per_mwh"] = answer.price * (1 if priced else math.nan)
     tree = schedule_tree(job, ahead.schedule, ahead.audit, values)
     if samples:
         tree["samples"] = dataset(job, samples, leading="sample")

@@ -85,7 +85,6 @@ def test_the_page_opens_with_the_answer(long_day, tmp_path):
 
 
 def test_a_schedule_that_is_not_feasible_shows_no_marginal_price(hostile, tmp_path):
-    assert hostile["marginal_price_per_mwh"].notnull().any()
     assert "Marginal" not in mgsim.report(hostile, tmp_path).read_text("utf-8")
     with pytest.raises(mgsim.InputError, match="Only a feasible run"):
         plots.marginal_price(hostile)

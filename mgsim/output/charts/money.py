@@ -73,9 +73,8 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
 
 
 def has_marginal_prices(result: xr.DataTree) -> bool:
-    """Those of a schedule that is not feasible can hold the solver's penalties, which nobody pays."""
     prices = result.get("marginal_price_per_mwh")
-    return bool(result["feasible"]) and prices is not None and bool(prices.notnull().any())
+    return prices is not None and bool(prices.notnull().any())
 
 
 def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
