@@ -7,7 +7,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats
 from mgsim.compiled import kernel
-from mgsim.system.sources import curve_value
+from mgsim.system.sources import add_curve_values, curve_value
 from mgsim.system.step import TIE_HIGH, TIE_LOW, trade_cost
 
 # The rows of `bounds` (4, source): the window, and room for the segment of it that a candidate is in.
@@ -134,12 +134,13 @@ def weigh(
     `curves` and `trade` each hold those of the objective and then those of the emission.
     """
     generators, size = int(limits[GENERATORS]), curves.shape[2]
+    for row in range(2):
+        prices, total = trade[row], out[1 + row]
+        for case in range(len(x)):
+            total[case] = trade_cost(prices, tie_mw[case])
+        if row == 0 or limits[EMISSION_MAX] < np.inf:
+            add_curve_values(curves[row], x, total)
     for case in range(len(x)):
-        for row in range(2):
-            total = trade_cost(trade[row], tie_mw[case])
-            for unit in range(size if row == 0 or limits[EMISSION_MAX] < np.inf else 0):
-                total += curve_value(curves[row], unit, x[case, unit])
-            out[1 + row, case] = total
         fired, tolerance = _sum(x[case], 0, generators), limits[TOLERANCE_MW]
         lack = max(tie_mw[case] - trade[0, TIE_HIGH], trade[0, TIE_LOW] - tie_mw[case])
         over_mw = _BALANCE_FIRST * max(lack - tolerance, 0.0) + max(

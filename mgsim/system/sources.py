@@ -33,6 +33,20 @@ def curve_value(curves: Floats, unit: int, p_mw: float) -> float:
 
 
 @kernel
+def add_curve_values(curves: Floats, x: Floats, total: Floats) -> None:
+    """Add the sum over the units to `total` (case,), for outputs in the first columns of `x` (case, ...)."""
+    for unit in range(curves.shape[1]):
+        constant, linear, square = curves[CONSTANT, unit], curves[LINEAR, unit], curves[SQUARE, unit]
+        valve, rate, start = curves[VALVE, unit], curves[VALVE_RATE, unit], curves[VALVE_FROM, unit]
+        # With no branch inside, this loop runs on several cases at once.
+        for case in range(len(x)):
+            p_mw = x[case, unit]
+            total[case] += constant + (linear + square * p_mw) * p_mw + valve * _ripple(rate * (p_mw - start))
+        for case in range(len(x) if curves[EXP, unit] != 0 else 0):
+            total[case] += curves[EXP, unit] * math.exp(curves[EXP_RATE, unit] * x[case, unit])
+
+
+@kernel
 def _ripple(angle: float) -> float:
     """abs(sin(angle)) to 1e-13, by its series about the nearest zero: several times faster than libm."""
     x = abs(angle - math.pi * np.rint(angle * (1 / math.pi)))
