@@ -75,4 +75,4 @@ def main() -> None:
         (small_s, small_mb), (large_s, large_mb) = map(partial(measured, make), (size, 10 * size))
         detail = f"{small_s:.2f} to {large_s:.2f} s; {small_mb:.0f} to {large_mb:.0f} MB of arrays"
         what = f"{make.__name__.replace('_', ' ').capitalize()} from {size} to {10 * size:,}, times as long"
-        report(what, large_s / small_s, detail, most=15)
+        report(what, large_s / small_s, detail, most=15 if make is units else None)

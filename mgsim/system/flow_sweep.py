@@ -23,17 +23,31 @@ PATIENCE = 12
 
 
 @kernel
+def _work(nodes: int) -> Floats:
+    """It starts on a cache line, since vectors that straddle two take longer to load."""
+    size = (nodes + 1) * ROWS * LANES
+    room = np.empty(size + 8)
+    skip = 8 - np.int64(room.ctypes.data) // 8 % 8
+    return room[skip : skip + size].reshape(nodes + 1, ROWS, LANES)
+
+
+@kernel
+def _draw_current(work: Floats, k: int) -> None:
+    p, q, re, im = load(work, k, P), load(work, k, Q), load(work, k, V_RE), load(work, k, V_IM)
+    scale = 1.0 / (re * re + im * im)
+    store(work, k, I_RE, (p * re + q * im) * scale)
+    store(work, k, I_IM, (p * im - q * re) * scale)
+
+
+@kernel
 def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> None:
     """Sweep until every lane has settled, and leave the power sent to the grid, or NaN, in the last rank."""
     nodes, free = len(work) - 1, len(first_link) - 1
     enough = TOLERANCE_PU * TOLERANCE_PU * nodes
     store(work, nodes, EARLIER_STEP, np.inf)
     for sweep in range(1, MAX_SWEEPS):
-        for k in range(nodes):
-            p, q, re, im = load(work, k, P), load(work, k, Q), load(work, k, V_RE), load(work, k, V_IM)
-            scale = 1.0 / (re * re + im * im)
-            store(work, k, I_RE, (p * re + q * im) * scale)
-            store(work, k, I_IM, (p * im - q * re) * scale)
+        for k in range(free if sweep > 1 else 0, nodes):
+            _draw_current(work, k)
         for k in range(free):
             re, im = load(work, k, I_RE), load(work, k, I_IM)
             for link in range(first_link[k], first_link[k + 1]):
@@ -53,6 +67,7 @@ def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> 
             step = step + (d_re * d_re + d_im * d_im)
             store(work, k, V_RE, re)
             store(work, k, V_IM, im)
+            _draw_current(work, k)  # for the next sweep: here its division overlaps the other work
         store(work, nodes, STEP, step)
 
         busy = False
@@ -93,7 +108,7 @@ def solve_cases(
 ) -> None:
     """Fill `voltage` (case, node) and `slack` (case,), starting from `flat` (node,)."""
     cases, nodes = injection.shape
-    work = np.empty((nodes + 1, ROWS, LANES))
+    work = _work(nodes)
     for first in range(0, cases, LANES):
         used = LANES if first + LANES < cases else cases - first
         for node in range(nodes):
@@ -139,7 +154,7 @@ def screen_cases(
     `rated_ends` (edge, 2) into the current at each end, as a share of its rating.
     """
     cases, nodes, free = len(p), len(rank), len(first_link) - 1
-    work = np.empty((nodes + 1, ROWS, LANES))
+    work = _work(nodes)
     for first in range(0, cases, LANES):
         used = LANES if first + LANES < cases else cases - first
         for node in range(nodes):
