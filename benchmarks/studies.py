@@ -37,7 +37,9 @@ def measured(days: int, workers: int) -> tuple[float, float]:
 
 def main(days: int = 1000) -> None:
     measured(20, 1)  # compiles the kernels, if they are not yet
-    speedup = measured(2 * days, 1)[0] / measured(2 * days, 2)[0]
+    rounds = [[measured(2 * days, workers)[0] for workers in (1, 2)] for _ in range(2)]
+    one, two = map(min, zip(*rounds))
+    speedup = one / two
     few, (many, memory_gb) = measured(days, 2)[0], measured(10 * days, 2)
     print(f"Two workers against one: {speedup:.2f} times as fast (target: at least {SPEEDUP})")
     print(f"Ten times the days: {many / few:.1f} times the time (target: at most {GROWTH})")
