@@ -3,7 +3,7 @@ import re
 import pages
 import pytest
 
-# A search for a feeder's limit takes a minute. tests/studies runs the command on small sites.
+# A search for a feeder's limit takes half a minute. tests/studies runs the command on small sites.
 TOO_SLOW = "--grow ev_fleet.homes.count"
 
 
