@@ -14,7 +14,8 @@ _TOLERANCE, _LOOSE = 1e-9, 1e-6
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
     {"equilibrate_enable": False, "max_step_fraction": 0.9},
-    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.8, "min_switch_step_length": 1e-3},
+    {"max_step_fraction": 0.7},
+    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.8},
 )
 
 
@@ -85,6 +86,7 @@ def _clarabel(p: Any, q: Floats, a: Any, b: Floats, cones: list[Any]) -> Any:
         settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
         settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _LOOSE
+        settings.min_switch_step_length = 1e-3  # at its default, exponential cones often stall
         for name, value in changes.items():
             setattr(settings, name, value)
         found = clarabel.DefaultSolver(p, q, a, b, cones, settings).solve()

@@ -107,3 +107,10 @@ def test_each_price_rule_by_hand(rule, price):
         "objective": {"emission_price": rule},
     }
     assert np.isclose(prepare(mgsim.Scenario(day)).system.emission_price, price)
+
+
+@pytest.mark.parametrize("cap", [4000, 4100, 4200])
+def test_a_cap_on_exponential_emission_is_bounded(cap):
+    result = mgsim.run(mgsim.Scenario.load("basu10", {"limits.emission_max": cap}))
+    assert result["total_emission"] <= cap * (1 + 1e-7)
+    assert result["gap"] < 1e-3
