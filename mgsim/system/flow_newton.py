@@ -42,7 +42,10 @@ def _eliminate(blocks: Complexes, x: Complexes, first_link: Ints, later: Ints, f
     nodes, free, done = len(x), len(first_link) - 1, 0
     for k in range(free):
         a, b = blocks[k, 0], blocks[k, 1]
-        scale = 1.0 / ((a - b) * (a + b).conjugate()).real
+        # At a flat start, the angle of a held node behind pure resistance moves no power. Rounding must not
+        # choose the way in which it then turns.
+        determinant, least = ((a - b) * (a + b).conjugate()).real, 1e-11 * (a * a.conjugate()).real
+        scale = 1.0 / (least if abs(determinant) < least else determinant)
         a, b = a.conjugate() * scale, -b * scale
         x[k] = a * x[k] + b * x[k].conjugate()
         for link in range(first_link[k], first_link[k + 1]):
