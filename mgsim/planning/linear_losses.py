@@ -29,7 +29,12 @@ def true_state(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
     if system.network is None:
         none = np.zeros(system.time.steps)
         return (system.kron.loss_mw(schedule.p_mw) if system.kron else none), none
-    loss_mw, vm_pu, loading, _ = _observed(system, system.injection(schedule))
+    return network_state(system, system.injection(schedule))
+
+
+def network_state(system: System, injection: Complexes) -> tuple[Floats, Floats]:
+    """The same on a network, for any injections (step, node)."""
+    loss_mw, vm_pu, loading, _ = _observed(system, injection)
     outside = np.abs(vm_pu - np.clip(vm_pu, system.v_min_pu, system.v_max_pu))
     return loss_mw, outside.sum(axis=1) + np.maximum(loading - 1, 0).sum(axis=1)
 

@@ -35,11 +35,20 @@ def _weather_and_load(clock: simpy.Environment, day: Day, operator: Operator) ->
 def _vehicles(clock: simpy.Environment, day: Day, operator: Operator) -> Process:
     stores, known = operator.system.stores, operator.known
     plugged_at = stores.slot_step[stores.first_slot]
+    # Cohorts of one draw share a known number of vehicles. The morning part of a stay that wraps is apart.
+    draw = np.append(operator.system.stays.draw, -1)[stores.stay]
+    draw[operator.carried] = -1
     for step in np.unique(plugged_at).tolist():
         yield clock.timeout(step - clock.now)
         arriving = plugged_at == step
         operator.surprised |= not np.array_equal(day.count[arriving], known.count[arriving])
         known.count[arriving] = day.count[arriving]
+        for number in set(draw[arriving].tolist()) - {-1} if operator.surprised else ():
+            own = draw == number
+            if (awaited := own & (plugged_at > step)).any():
+                expected = stores.count[awaited]
+                missing = max((stores.count - known.count)[own & ~awaited].sum() + expected.sum(), 0)
+                known.count[awaited] = expected * (missing / expected.sum())
 
 
 def _dispatch(clock: simpy.Environment, operator: Operator, progress: Progress) -> Process:

@@ -19,7 +19,8 @@ from mgsim.planning import planner
 from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Draft, Scenario, spec_of
 from mgsim.simulation.clock import live_through
-from mgsim.simulation.operator import Course, Operator
+from mgsim.simulation.course import Course
+from mgsim.simulation.operator import Operator
 from mgsim.simulation.state import flat_out
 from mgsim.system.draws import Day, drawn_day, expected_day, on_day, search_stream
 from mgsim.system.lower import lower

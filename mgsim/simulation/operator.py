@@ -9,12 +9,10 @@ import numpy as np
 from mgsim.arrays import Floats, Ints
 from mgsim.dispatch.dispatcher import Decision, Settings, dispatch
 from mgsim.dispatch.problem import StepProblem, Surroundings
-from mgsim.planning.day_model import Answer
-from mgsim.planning.frame import Rank
 from mgsim.planning.knapsack import best_step
-from mgsim.planning.linear_losses import true_state
 from mgsim.planning.planner import replan
 from mgsim.planning.shapes import is_rough
+from mgsim.simulation.course import Course
 from mgsim.simulation.state import State, part_of
 from mgsim.system.draws import Day, expected_day, on_day
 from mgsim.system.model import TIE_BREAK, Schedule, System
@@ -25,33 +23,6 @@ from mgsim.system.step import PEAK_MW, TIE_HIGH, TIE_LOW, Step
 _AHEAD_H, _AHEAD_STEPS = 48, 8
 
 
-class Course:
-    """A plan, with what the operator needs of it in arrays (time,) from the step at which it was made."""
-
-    def __init__(self, system: System, answer: Answer, made_at: int = 0) -> None:
-        schedule, tie = answer.schedule, system.tie
-        self.answer, self.made_at = answer, made_at
-        self.stop = made_at + system.time.steps
-        self.peak_mw = max(float(schedule.tie_mw.max()), tie.peak_paid_mw)
-        self.offered_mw = system.sources.p_max_mw.copy()
-        self.excess = np.zeros(system.time.steps)
-        self.breaches = np.zeros(system.time.steps, bool)  # steps in which it found no way to keep a limit
-        if answer.slack[Rank.LIMITS] > 1e-7:
-            self.excess = np.nan_to_num(true_state(system, schedule)[1])
-            self.breaches = (self.excess > 1e-6) | (answer.step_slack > 1e-6)
-        burnt = (curve_values(system.sources.emission, schedule.p_mw) * schedule.on).sum(axis=1)
-        self.emission = (burnt + tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
-        self.later_emission = self.emission[::-1].cumsum()[::-1] - self.emission
-        stores = system.stores
-        could_charge = (schedule.slot_mw > -stores.charge_mw * (1 - 1e-6)) & (
-            stores.stay[stores.slot_store] >= 0
-        )
-        waiting = np.bincount(stores.slot_step, could_charge, system.time.steps) > 0
-        # Steps in which better weather should be used to take back what the plan gave up.
-        self.sacrifices = (schedule.unserved_mw > 0) | (np.abs(answer.imbalance_mw) > system.tolerance_mw)
-        self.sacrifices |= waiting & (answer.slack[Rank.VEHICLES] > 1e-7)
-
-
 class Operator:
     """It sees only `known`: the expected day, into which the clock's processes write what has happened."""
 
@@ -59,12 +30,14 @@ class Operator:
         # The plan's schedule is overwritten, step by step, with what is done.
         self.schedule = course.answer.schedule.copy()
         self.system = replace(system, stores=system.stores.unwrapped(self.schedule.start_mwh))
+        self.carried = system.stores.carried_from >= 0
         self.known: Day = expected_day(system)
         self.surprised = False
         self.decisions: list[Decision] = []
         self.replanned = np.zeros(system.time.steps, bool)
         self._base, self._course, self._settings, self._rng = system, course, settings, rng
         self._first_course, self._state = course, State.first(self.system)
+        self._planned_count = self._checked_count = self.known.count.copy()
         self._curves = system.objective_curves()
         self._curves[LINEAR] -= TIE_BREAK * system.typical_price * ~system.sources.is_generator
         self._prices = system.tie_prices()
@@ -76,7 +49,9 @@ class Operator:
             self._course = self._first_course
         course = self._course
         running_out = course.stop < self.system.time.steps and 2 * t >= course.made_at + course.stop
-        if stale and (running_out or course.sacrifices[t - course.made_at] or self._cannot_stop(t)):
+        if stale and (
+            running_out or course.sacrifices[t - course.made_at] or self._cannot_stop(t) or self._overrun(t)
+        ):
             stale = not self._replan(t)
         problem, decision = self._dispatch(t, stale)
         if stale and self._worth_a_new_plan(t, problem, decision) and self._replan(t):
@@ -93,6 +68,22 @@ class Operator:
         on, state = self.schedule.on[t], self._state
         fall_mw = self.system.sources.ramp_limits_mw(state.on, on)[1]
         return bool(np.any(~on & (state.p_mw > fall_mw + self._base.tolerance_mw / 5)))
+
+    def _overrun(self, t: int) -> bool:
+        """Whether, with the vehicles that have come, the plan would break a limit in a later step."""
+        stores, count = self.system.stores, self.known.count
+        if np.array_equal(count, self._checked_count) or stores.fixed.all():
+            return False
+        self._checked_count = count.copy()
+        later = slice(t + 1, min(self._ahead(t).stop, self._course.stop))
+        fed_mw = replace(stores, count=count - self._planned_count).by_step(
+            self.schedule.slot_mw, self.system.time.steps, len(self.system.storage_names)
+        )
+        return not self._course.carries(self._base, later, fed_mw[later])
+
+    def _ahead(self, t: int) -> slice:
+        time = self.system.time
+        return slice(t, min(t + max(math.ceil(_AHEAD_H / time.step_h), _AHEAD_STEPS), time.steps))
 
     def _window(self, t: int) -> tuple[Floats, Floats]:
         """Within one ramp of the last output and, as far as that allows, of the plan's next."""
@@ -204,8 +195,7 @@ class Operator:
         return bool(spilt_mw > noticeable_mw > foreseen_mw and room.any())
 
     def _replan(self, t: int) -> bool:
-        time, first = self.system.time, self._first_course
-        steps = slice(t, min(t + max(math.ceil(_AHEAD_H / time.step_h), _AHEAD_STEPS), time.steps))
+        steps, first = self._ahead(t), self._first_course
         # What the first plan emits and imports after these steps counts as spent.
         state = replace(
             self._state,
@@ -225,6 +215,7 @@ class Operator:
             values[:] = getattr(answer.schedule, name)
         self.schedule.slot_mw[later] = answer.schedule.slot_mw
         self._course, self.replanned[t] = Course(rest, answer, t), True
+        self._planned_count = self._checked_count = self.known.count.copy()
         return True
 
     def _carry_out(self, t: int, decision: Decision) -> None:

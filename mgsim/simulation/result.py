@@ -52,7 +52,7 @@ def result_tree(job: Job, plan: Plan, ahead: Lived, samples: Mapping[str, Any] |
 def schedule_tree(job: Job, schedule: Schedule, audit: Audit, values: Mapping[str, Any]) -> xr.DataTree:
     system = job.system
     root = dataset(job, {**values, **_inputs(system)})
-    root.attrs = attributes(job) | {"notes": "\n".join(system.notes)}
+    root.attrs = attributes(job)
     groups = {"/": root}
     if len(system.stays.names):
         groups["vehicles"] = _vehicles(system, schedule, audit)
@@ -75,6 +75,7 @@ def attributes(job: Job) -> dict[str, Any]:
         "timezone": job.system.time.timezone,
         "step_minutes": job.system.time.step_minutes,
         "scenario": json.dumps(job.resolved, separators=(",", ":")),
+        "notes": "\n".join(job.system.notes),
     }
 
 

@@ -140,9 +140,13 @@ class System:
         """What is fed into each node (time, node), the grid aside."""
         total = self.existing - self.demand + self.sheddable * self.shed_share(schedule)[:, None]
         power = np.hstack([schedule.p_mw + 1j * schedule.q_mvar, self.storage_mw(schedule.slot_mw)])
-        links = self.connections
+        return np.asarray(total + self.fed_in(power))
+
+    def fed_in(self, power: Floats | Complexes) -> Complexes:
+        """The power (step, asset) of the sources and then the storage assets, by node: (step, node)."""
+        total, links = np.zeros((len(power), self.nodes), complex), self.connections
         np.add.at(total.T, links.node, (power[:, links.asset] * links.share).T)
-        return np.asarray(total)
+        return total
 
     def shed_share(self, schedule: "Schedule") -> Floats:
         return np.asarray(schedule.unserved_mw / np.maximum(self.sheddable.real.sum(axis=1), 1e-300))

@@ -96,3 +96,15 @@ def test_a_long_run_is_planned_again_two_days_at_a_time(monkeypatch):
     assert max(lengths) == 48
     assert result.audit.findings.feasible
     assert result.schedule.p_mw[:, 0].sum() * 1e3 == pytest.approx(30, abs=1e-2)
+
+
+def test_vehicles_that_would_overload_a_later_step_are_charged_sooner():
+    cars = {"count": 14, "strategy": "smart", "battery_kwh": 60, "charger_kw": 7, "need_kwh": 28}
+    cars |= {"arrival": {"mean": "14:00", "std_h": 0.7}, "departure": "22:00", "charge_efficiency": 1}
+    grid = {"import_price_per_kwh": [0.2] * 18 + [0.1] * 6, "import_max_kw": 100}
+    site = {"load": {"site": {"p_kw": 30}}, "grid": grid, "ev_fleet": {"cars": cars}}
+    # 392 kWh are needed, and 70 kW are free for about eight hours.
+    assert mgsim.run(site, samples=12)["samples"]["feasible"].all()
+    wrapping = {"ev_fleet.cars.arrival.mean": "22:00", "ev_fleet.cars.departure": "06:00"}
+    scenario = mgsim.Scenario.load(site, wrapping | {"grid.import_price_per_kwh": 0.2})
+    assert mgsim.run(scenario, samples=12)["samples"]["feasible"].all()
