@@ -55,6 +55,7 @@ def command(
 
     result, where = computed(folder, "hosting", compute)
     show(result)
+    terminal.say_notes(result.attrs["notes"])
     terminal.say("", where)
     if math.isnan(result["limit"]):
         raise typer.Exit(options.NOT_FEASIBLE)

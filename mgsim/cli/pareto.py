@@ -63,5 +63,4 @@ def show(result: "xr.Dataset") -> None:
         terminal.say_table(pareto_cells(result), right=range(5))
         terminal.say("")
     terminal.say_table(pareto_lines(result))
-    if notes := result.attrs["notes"].splitlines():
-        terminal.say("", *notes)
+    terminal.say_notes(result.attrs["notes"])

@@ -65,7 +65,6 @@ def show(result: "xr.DataTree", of_a_kind: int | None = 3) -> None:
     )
     drawn = risk_lines(result)
     terminal.say_table([*summary(result), *[("", "")] * bool(drawn), *drawn])
-    notes = [f"Note: {note}." for note in result.attrs["notes"].splitlines()]
-    for block in (problems(result, of_a_kind), notes):
-        if block:
-            terminal.say("", *block)
+    if broken := problems(result, of_a_kind):
+        terminal.say("", *broken)
+    terminal.say_notes(result.attrs["notes"])

@@ -54,6 +54,7 @@ def command(
 
     result, where = computed(folder, "sweep", compute)
     show(result)
+    terminal.say_notes(result.attrs["notes"])
     terminal.say("", where)
 
 

@@ -36,6 +36,11 @@ def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = (), indent: 
         say((indent + "  ".join(padded)).rstrip())
 
 
+def say_notes(notes: str) -> None:
+    if notes:
+        say("", *(f"Note: {note.removesuffix('.')}." for note in notes.splitlines()))
+
+
 def complain(*problems: str) -> None:
     if len(problems) == 1:
         say(f"Error: {problems[0]}", stream=sys.stderr)

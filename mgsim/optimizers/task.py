@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mgsim.arrays import Floats
+from mgsim.errors import InputError
 
 
 class Task:
@@ -25,12 +26,17 @@ class Task:
         start: Floats | None = None,
     ) -> None:
         self.lower, self.upper = lower, upper
-        self.population, self.evaluations = population, evaluations
+        self.population, self._evaluations = population, evaluations
         self.used = 0
         self.best_x: Floats = lower.copy()
         self.best_score = np.inf
         self.improvements: list[tuple[int, float]] = []  # (evaluations used, best score)
         self._score, self._start = score, start
+
+    @property
+    def evaluations(self) -> int:
+        """The budget, which an algorithm can't change."""
+        return self._evaluations
 
     @property
     def done(self) -> bool:
@@ -53,11 +59,17 @@ class Task:
 
         Points past the budget are not looked at, and score infinity.
         """
+        if getattr(x, "dtype", None) != np.float64 or x.shape[1:] != self.lower.shape:
+            raise InputError(
+                f"task.evaluate takes a NumPy array of floats, (points, {len(self.lower)}), "
+                f"but was given {type(x).__name__} {np.shape(x)} of {np.asarray(x).dtype}."
+            )
+        if not len(x):
+            return np.zeros(0)
         room = self.evaluations - self.used
         if len(x) > room:
             scores = np.full(len(x), np.inf)
-            if room:
-                scores[:room] = self.evaluate(x[:room])
+            scores[:room] = self.evaluate(x[:room])
             return scores
         # fmin and fmax also turn a NaN into a bound.
         np.fmax(np.fmin(x, self.upper, out=x), self.lower, out=x)

@@ -118,7 +118,9 @@ def overridden(table: Raw, changes: Mapping[str, Any], folder: Path) -> Raw:
         if value is None:
             parent.pop(last, None)
         else:
-            _put(parent, last, map_paths({last: plain(value)}, anchor)[last])
+            merged = _merged(parent, map_paths({last: plain(value)}, anchor), key.count("."))
+            parent.clear()
+            parent.update(merged)
     return table
 
 
@@ -199,12 +201,6 @@ def _rivals(key: str) -> set[str]:
     for one, other in _EITHER:
         rivals |= other if mega(key) in one else one if mega(key) in other else set()
     return rivals
-
-
-def _put(table: Raw, key: str, value: Any) -> None:
-    for old in [old for old in table if old != key and mega(old) in _rivals(key)]:
-        del table[old]
-    table[key] = value
 
 
 def _merged(below: Raw, above: Raw, depth: int = 0) -> Raw:

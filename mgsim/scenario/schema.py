@@ -9,6 +9,7 @@ from pydantic import Field
 from mgsim import limits
 from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Optional, Pv, Wind
 from mgsim.scenario.values import (
+    Cap,
     Count,
     Date,
     EmissionPrice,
@@ -78,7 +79,7 @@ class Limits(Table):
     """Generators, wind and PV together, over load, in each step."""
     reserve_share: Size = 0.0
     """Least headroom of running generators, over load."""
-    emission_max: Limit = math.inf
+    emission_max: Cap = math.inf
     """The horizon's total emission."""
 
 

@@ -85,6 +85,11 @@ def hosting(
         limit, refused = search(accepts, start, whole)
     if refused is None:
         binding = "none", f"No limit binds up to {max(tried):,.10g}, the largest value tried."
+        if np.array_equal(tried[start].values.get("p_mw", ()), tried[max(tried)].values.get("p_mw", ())):
+            binding = (
+                "none",
+                f"{binding[1]} The key changes nothing; `scale` grows an asset with its profile.",
+            )
     elif refused in texts:
         binding = refusals.in_full(texts[refused], tried[refused], rule)
     else:
@@ -152,7 +157,7 @@ def _require_shares(share: float, curtailment: float) -> None:
 
 
 def _starting_value(draft: Draft, grow: str) -> float:
-    """What the scenario gives the key, or its twin in the other unit; else 1."""
+    """What the scenario gives the key, or its twin in the other unit; else a share's default, or 1."""
     table, dot, last = grow.rpartition(".")
     for spelling in (last, mega(last), with_prefix(last, "k")):
         written = value_at(draft.table, table + dot + spelling)
@@ -164,12 +169,17 @@ def _starting_value(draft: Draft, grow: str) -> float:
                 f"{grow}: only a single number can grow, but this is {written!r:.40}. "
                 "To grow a load, wind, PV or fleet asset with its profile, use its `scale`."
             )
-    return 1
+    default: Any = getattr(_field(grow), "default", None)
+    return float(default) if is_number(default) and 0 < default < 1 else 1
+
+
+def _field(grow: str) -> Any:
+    model = {**SECTIONS, **ASSETS}.get(grow.partition(".")[0], Header)
+    return model.model_fields.get(grow.rpartition(".")[2])
 
 
 def _takes_whole_numbers(grow: str) -> bool:
-    model = {**SECTIONS, **ASSETS}.get(grow.partition(".")[0], Header)
-    field = model.model_fields.get(grow.rpartition(".")[2])
+    field = _field(grow)
 
     def holds_int(annotation: object) -> bool:
         return annotation is int or any(map(holds_int, get_args(annotation)))

@@ -68,7 +68,7 @@ def _true_ends(solve: Solve, cheap: Point, clean: Point) -> list[Point]:
     """Of the cleanest schedules the cheapest, and of the cheapest the cleanest."""
     (least_cost, most), (_, least) = objectives([cheap, clean])
     # A cap at the very least emission leaves a solver no room.
-    cap = max(least + _NOISE * (most - least) / 10, 0)
+    cap = least + _NOISE * (most - least) / 10
     (capped,) = solve([{"limits.emission_max": cap}], "Ends of the front")
     if capped.feasible and capped.values["total_cost"] < clean.values["total_cost"]:
         clean = capped
@@ -121,7 +121,7 @@ def _next_caps(found: Floats, tried: Floats, count: int, spread: bool) -> list[f
             for gap in widest
             if open_share[gap]
         ]
-    return [float(cap) for cap in dict.fromkeys(caps) if cap >= 0]
+    return [float(cap) for cap in dict.fromkeys(caps)]
 
 
 def _even_caps(found: Floats, open_share: Floats, count: int) -> list[float]:

@@ -45,7 +45,7 @@ def front_by_moeo(
             "The multi-objective EO searched step by step, with stores and commitment from one plan."
         )
     if len(found) < count:
-        notes.append(f"It found {len(found)} feasible points that no other dominates.")
+        notes.append(f"It found only {len(found)} of the {count} points asked for.")
     return found or tried[:1], notes
 
 

@@ -30,9 +30,9 @@ def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather,
     groups: tuple[Mapping[str, Wind | Pv], ...] = spec.wind, spec.pv
     for family, group in enumerate(groups):
         streams: dict[bytes, int] = {}
-        for name, asset in group.items():
+        for place, (name, asset) in enumerate(group.items()):
             statistics = _statistics(asset, time)
-            stream = -1 if statistics is None else streams.setdefault(statistics.tobytes(), len(streams))
+            stream = -1 if statistics is None else streams.setdefault(statistics.tobytes(), place)
             if not asset.enabled:
                 continue
             if statistics is None:
@@ -50,6 +50,10 @@ def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather,
     for name, unit in spec.generator.items():
         if unit.committable and unit.start_cost_hot and "start_cost_cold" not in unit.model_fields_set:
             notes.append(f"generator.{name}: start_cost_cold is not given, so a cold start costs nothing")
+        if unit.model_fields_set <= {"p_max_mw"} and any(
+            other.cost_per_mwh for other in spec.generator.values()
+        ):
+            notes.append(f"generator.{name} has only a size, so it runs free. Check the name, or give a cost")
     units = [*spec.generator.values(), *map(_as_generator, renewables.values())]
     others = [None] * len(spec.generator) + list(renewables.values())
 

@@ -219,3 +219,9 @@ def test_loss_coefficients_follow_their_labels_and_the_enabled_units(tmp_path):
     }
     with pytest.raises(mgsim.InputError, match="is labelled"):
         site.with_changes({"generator.d.p_max_mw": 1})
+
+
+def test_a_changed_table_merges_as_it_does_under_extends():
+    site = mgsim.Scenario({"grid": {"import_max_kw": 5, "export_max_kw": 2}})
+    changed = site.with_changes({"grid": {"import_max_mw": 1}})
+    assert changed.to_dict()["grid"] == {"export_max_mw": 0.002, "import_max_mw": 1}

@@ -141,3 +141,9 @@ def test_the_command_prints_and_saves(tmp_path):
     saved, table = xr.load_dataset(tmp_path / "compare.nc"), pd.read_csv(tmp_path / "compare.csv")
     assert saved["objective"].dims == ("solver", "trial")
     assert np.allclose(table["objective"], saved["objective"].to_numpy().ravel())
+
+
+@pytest.mark.parametrize("spoil", [lambda x: x[0], lambda x: x.astype(int), lambda x: x.tolist()])
+def test_points_of_the_wrong_kind_are_explained(spoil):
+    with pytest.raises(mgsim.InputError, match=r"array of floats, \(points, 6\)"):
+        mgsim.run("gaing6", solver=lambda task, rng: task.evaluate(spoil(task.first_points(rng))))

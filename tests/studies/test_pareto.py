@@ -95,3 +95,12 @@ def test_the_even_choice_against_brute_force():
     assert front.most_even(points, 5).tolist() == min(
         choices, key=lambda r: (front.gaps(points[r]) ** 2).sum()
     )
+
+
+def test_a_front_goes_on_below_zero_emission():
+    units = {
+        "coal": {"p_max_mw": 10, "cost_per_mwh": 10, "emission_per_mwh": 1},
+        "capture": {"p_max_mw": 10, "cost_per_mwh": 30, "emission_per_mwh": -2},
+    }
+    front = mgsim.pareto({"time": {"steps": 1}, "load": {"site": {"p_mw": 10}}, "generator": units}, 4)
+    assert front["total_emission"].to_numpy() == pytest.approx([10, 0, -10, -20], abs=0.5)

@@ -103,3 +103,8 @@ def test_every_point_sees_the_days_of_a_run():
     for name in ("cost_mean", "cost_p95", "cost_cvar"):
         np.testing.assert_allclose(result[name], alone["risk"][name].item() * np.array([1, 3]), rtol=1e-6)
     assert result["renewable_share"][0] == pytest.approx(alone["p_mw"].sel(asset="mill").mean() / 0.15)
+
+
+def test_a_misspelt_generator_is_noted():
+    result = mgsim.sweep("gaing6", {"generator.G9.p_max_mw": [5, 10]}, changes={"losses": None})
+    assert "generator.G9 has only a size" in result.attrs["notes"]
