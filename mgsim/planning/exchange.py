@@ -6,6 +6,8 @@ from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.frame import Frame, Rank
 from mgsim.system.model import Kron, System
 
+_OWED = 100  # typical prices for each MWh by which a store misses its aim: more than any supply costs
+
 
 class Either:
     """Pairs of variables of which one must be 0.
@@ -84,6 +86,10 @@ class Storage:
             program.rows(
                 stores.end_min_mwh[chosen], stores.end_max_mwh[chosen], (1, last[chosen]), (1, short)
             )
+        aiming = np.isfinite(stores.end_max_mwh) & (stores.end_max_mwh > stores.end_min_mwh)
+        owed = program.variables(0.0, stores.end_max_mwh[aiming], size_mwh[aiming])
+        program.rows(stores.end_max_mwh[aiming], np.inf, (1, last[aiming]), (1, owed))
+        frame.costs.append((_OWED * system.typical_price * np.maximum(stores.count[aiming], 1e-6), owed))
 
         self.most_drawn_mw, self.most_given_mw = map(
             system.storage_mw, (stores.charge_mw, stores.discharge_mw)
@@ -103,7 +109,8 @@ class Storage:
     def _keep_steady(self, frame: Frame) -> None:
         """Of equal schedules, prefer the one that changes least. The conic solver does so by itself."""
         span_mw = (self.most_drawn_mw + self.most_given_mw).max(axis=0)
-        later, earlier = self.power[1:], self.power[:-1]
+        # The last step leads round to the first, as stays do.
+        later, earlier = self.power, np.roll(self.power, 1, axis=0)
         change = frame.program.variables(0.0, np.broadcast_to(span_mw, later.shape), frame.system.typical_mw)
         for sign in (1, -1):
             frame.program.rows(0, np.inf, (1, change), (sign, later), (-sign, earlier))

@@ -105,7 +105,7 @@ def audited(
     schedule = operator.schedule
     if operator.replanned.any():
         # A stay that wraps began the day with what the plan gave it, whatever the evening brought.
-        system = replace(system, stores=system.stores.unwrapped(schedule.start_mwh))
+        system = replace(system, stores=system.stores.unwrapped(schedule.start_mwh, system.time.step_h))
     if system.network is None:
         found = flows.without_network(system, schedule)
     elif network:

@@ -29,7 +29,9 @@ class Operator:
     def __init__(self, system: System, course: Course, settings: Settings, rng: np.random.Generator) -> None:
         # The plan's schedule is overwritten, step by step, with what is done.
         self.schedule = course.answer.schedule.copy()
-        self.system = replace(system, stores=system.stores.unwrapped(self.schedule.start_mwh))
+        self.system = replace(
+            system, stores=system.stores.unwrapped(self.schedule.start_mwh, system.time.step_h)
+        )
         self.carried = system.stores.carried_from >= 0
         self.known: Day = expected_day(system)
         self.surprised = False

@@ -113,8 +113,8 @@ def _logged(fleet: Fleet, time: TimeGrid, days: int) -> tuple[list[Cohort], list
             cut, enlarged = cut + (end < stay.departure_h), enlarged + (battery_mwh > fleet.battery_mwh)
             found.append(Cohort(stay.id, 1.0, _wrapped(stay.arrival_h, end, cycle_h), need_mwh, battery_mwh))
     notes = {
-        f"{cut} logged stays are longer than {cycle_h:g} h and are cut to that": cut,
-        f"{enlarged} logged stays drew more than the battery holds, and get a larger one": enlarged,
+        f"logged stays that are longer than {cycle_h:g} h, and are cut to that: {cut}": cut,
+        f"logged stays that drew more than the battery holds, and get a larger one: {enlarged}": enlarged,
         "no logged stay begins within the horizon": not found,
     }
     return found, [note for note, applies in notes.items() if applies]

@@ -24,7 +24,7 @@ class Stores:
     min_mwh: Floats
     max_mwh: Floats
     end_min_mwh: Floats
-    end_max_mwh: Floats
+    end_max_mwh: Floats  # a plan reaches this too if it can, unless it is infinite
     charge_efficiency: Floats
     discharge_efficiency: Floats
     retention: Floats  # share of the energy that is left after one step
@@ -70,9 +70,10 @@ class Stores:
         slots = self.slots_in(steps)
         kept = np.bincount(self.slot_store[slots], minlength=len(self)) > 0
         cut = (self.slot_step == steps.stop - 1) & ~slots[self.last_slot[self.slot_store]]
-        end_min_mwh = self.end_min_mwh.copy()
-        end_min_mwh[self.slot_store[cut]] = planned_mwh[cut]
-        ends = replace(self, end_min_mwh=end_min_mwh, end_max_mwh=np.fmax(self.end_max_mwh, end_min_mwh))
+        store, low, high = self.slot_store[cut], self.end_min_mwh.copy(), self.end_max_mwh.copy()
+        low[store] = planned_mwh[cut]
+        high[store] = np.where(self.stay[store] < 0, np.inf, np.maximum(low, self.start_mwh)[store])
+        ends = replace(self, end_min_mwh=low, end_max_mwh=high)
         by_store = {f.name: getattr(ends, f.name)[kept] for f in fields(self) if f.name not in BY_SLOT}
         return replace(
             self,
@@ -87,25 +88,31 @@ class Stores:
     def without_drift(self, step_h: float) -> "Stores":
         """With each end that rounding has put just out of reach moved to where it can be reached."""
         start = np.clip(self.start_mwh, np.where(self.retention < 1, 0, self.min_mwh), self.max_mwh)
-        rise, fall = (
-            np.bincount(self.slot_store, self.stored_mw(p_mw, self.slot_store), len(self)) * step_h
-            for p_mw in (-self.charge_mw, self.discharge_mw)
-        )
-        nearest = np.clip(self.end_min_mwh, start + np.where(self.fixed, rise, fall), start + rise)
-        shift = np.where(
-            np.abs(nearest - self.end_min_mwh) < 1e-6 * self.max_mwh, nearest - self.end_min_mwh, 0
-        )
-        return replace(
-            self, start_mwh=start, end_min_mwh=self.end_min_mwh + shift, end_max_mwh=self.end_max_mwh + shift
-        )
+        most = start + self._gain_mwh(-self.charge_mw, step_h)
+        least = np.where(self.fixed, most, start + self._gain_mwh(self.discharge_mw, step_h))
 
-    def unwrapped(self, start_mwh: Floats) -> "Stores":
-        """With the energy that is carried round the horizon settled at `start_mwh` (store,)."""
+        def reachable(end_mwh: Floats) -> Floats:
+            nearest = np.clip(end_mwh, least, most)
+            return np.where(np.abs(nearest - end_mwh) < 1e-6 * self.max_mwh, nearest, end_mwh)
+
+        low, high = reachable(self.end_min_mwh), reachable(self.end_max_mwh)
+        return replace(self, start_mwh=start, end_min_mwh=np.minimum(low, high), end_max_mwh=high)
+
+    def unwrapped(self, start_mwh: Floats, step_h: float) -> "Stores":
+        """With the energy that is carried round the horizon settled at `start_mwh` (store,).
+
+        The part before the horizon's end aims at that energy again, but needs only what lets it finish.
+        """
         carried = self.carried_from >= 0
+        enough = np.clip(self.end_min_mwh - self._gain_mwh(-self.charge_mw, step_h), 0, start_mwh)
         low, high = self.end_min_mwh.copy(), self.end_max_mwh.copy()
-        low[self.carried_from[carried]] = high[self.carried_from[carried]] = start_mwh[carried]
+        low[self.carried_from[carried]] = np.where(self.fixed, start_mwh, enough)[carried]
+        high[self.carried_from[carried]] = start_mwh[carried]
         none = np.full(len(self), -1)
         return replace(self, start_mwh=start_mwh, carried_from=none, end_min_mwh=low, end_max_mwh=high)
+
+    def _gain_mwh(self, slot_mw: Floats, step_h: float) -> Floats:
+        return np.bincount(self.slot_store, self.stored_mw(slot_mw, self.slot_store), len(self)) * step_h
 
 
 BY_SLOT = ("slot_store", "slot_step", "plugged_share", "charge_mw", "discharge_mw")

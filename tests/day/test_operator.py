@@ -106,5 +106,7 @@ def test_vehicles_that_would_overload_a_later_step_are_charged_sooner():
     # 392 kWh are needed, and 70 kW are free for about eight hours.
     assert mgsim.run(site, samples=12)["samples"]["feasible"].all()
     wrapping = {"ev_fleet.cars.arrival.mean": "22:00", "ev_fleet.cars.departure": "06:00"}
-    scenario = mgsim.Scenario.load(site, wrapping | {"grid.import_price_per_kwh": 0.2})
+    scenario = mgsim.Scenario.load(
+        site, wrapping | {"grid.import_price_per_kwh": 0.2, "ev_fleet.cars.count": 17}
+    )
     assert mgsim.run(scenario, samples=12)["samples"]["feasible"].all()
