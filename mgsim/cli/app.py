@@ -1,5 +1,6 @@
 """Gathers the commands, and turns errors into messages and exit statuses."""
 
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -69,6 +70,8 @@ def run_app() -> None:
     # The matrices are small: threads only cost time, and compete with the workers.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Libraries log what they also raise, some with tracebacks. Our own errors say what matters.
+    logging.disable()
     try:
         app(prog_name="mgsim")
     except MgsimError as error:

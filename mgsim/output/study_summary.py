@@ -89,7 +89,8 @@ def hosting_lines(hosting: xr.Dataset) -> Lines:
     if math.isinf(limit):
         return [("Limit", f"none. {hosting['binding_reason'].item()}"), ("Test", test)]
     if math.isnan(limit):
-        found = f"no value of {key} is accepted, of those tried from 0 to {_value(values.max())}"
+        found = f"no value of {key} is accepted, of {len(values)} tried from 0 to {_value(values.max())}. "
+        found += "If you know one that is, set it as the start"
         place = "At the start"
     else:
         found, place = f"{key} = {_value(limit)}", f"At {_value(values[values > limit].min())}"
