@@ -7,11 +7,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import psutil
-
-SPEEDUP, GROWTH, MEMORY_GB = 1.7, 11, 2
+from measuring import report
 
 
 def measured(days: int, workers: int) -> tuple[float, float]:
@@ -35,15 +35,21 @@ def measured(days: int, workers: int) -> tuple[float, float]:
     return seconds, peak / 1e9
 
 
+def side_by_side(days: int) -> float:
+    """Seconds for two runs at once. Virtual cores often share a real one, and then can't double the speed."""
+    with ThreadPoolExecutor(2) as pool:
+        return max(seconds for seconds, _ in pool.map(measured, [days, days], [1, 1]))
+
+
 def main(days: int = 1000) -> None:
     measured(20, 1)  # compiles the kernels, if they are not yet
-    rounds = [[measured(2 * days, workers)[0] for workers in (1, 2)] for _ in range(2)]
-    one, two = map(min, zip(*rounds))
-    speedup = one / two
+    rounds = [(measured(2 * days, 1)[0], measured(2 * days, 2)[0], side_by_side(days)) for _ in range(2)]
+    one, two, apart = map(min, zip(*rounds))
     few, (many, memory_gb) = measured(days, 2)[0], measured(10 * days, 2)
-    print(f"Two workers against one: {speedup:.2f} times as fast (target: at least {SPEEDUP})")
-    print(f"Ten times the days: {many / few:.1f} times the time (target: at most {GROWTH})")
-    print(f"Memory for {10 * days:,} days: {memory_gb:.2f} GB (target: under {MEMORY_GB})")
+    report("Two workers, times as fast as one", one / two, least=1.7)
+    report("Two separate runs of half the days, times as fast", one / apart, "what the cores allow")
+    report("Ten times the days, times as long", many / few, most=11)
+    report(f"Memory for {10 * days:,} days, GB", memory_gb, most=2)
     day_s = 2 * (many - few) / (9 * days)
     print(f"A further day takes a worker {1e3 * day_s:.0f} ms, so a million take {day_s * 1e6 / 3600:.1f} h")
 
