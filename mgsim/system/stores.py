@@ -112,7 +112,8 @@ class Stores:
         return replace(self, start_mwh=start_mwh, carried_from=none, end_min_mwh=low, end_max_mwh=high)
 
     def _gain_mwh(self, slot_mw: Floats, step_h: float) -> Floats:
-        return np.bincount(self.slot_store, self.stored_mw(slot_mw, self.slot_store), len(self)) * step_h
+        gain_mw = np.bincount(self.slot_store, self.stored_mw(slot_mw, self.slot_store), len(self))
+        return np.asarray(gain_mw * step_h, float)
 
 
 BY_SLOT = ("slot_store", "slot_step", "plugged_share", "charge_mw", "discharge_mw")
