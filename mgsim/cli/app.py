@@ -1,5 +1,7 @@
 """Gathers the commands, and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -72,6 +74,7 @@ def run_app() -> None:
         os.environ.setdefault(variable, "1")
     # Libraries log what they also raise, some with tracebacks. Our own errors say what matters.
     logging.disable()
+    atexit.register(gc.freeze)  # or the interpreter would search all the libraries for garbage as it ends
     try:
         app(prog_name="mgsim")
     except MgsimError as error:
