@@ -20,8 +20,10 @@ COUNTERS = ("time_h", "hour", "step", "period", "t")
 
 def by_step(table: Table, is_asset: Callable[[str], bool], steps: int) -> Table:
     """The table itself, unless it names the assets down a column: transposed, or in long form."""
+    if any(map(is_asset, table.columns)):
+        return table
     labels = [column for column in table.columns if any(map(is_asset, table.distinct(column)[1]))]
-    if not labels or any(map(is_asset, table.columns)):
+    if not labels:
         return table
     if table.header_line is None:  # headings that are numbers or times pass for data, or for a title
         place, titles = table.columns.index(labels[0]), [n for n in table.notes if all(n[1:])]
@@ -75,9 +77,9 @@ def step_order(table: Table, beside: list[str], time: TimeGrid) -> Ints:
             f"{table.path}: the times in {listed(found.used)} are not those of the steps, which run from "
             f"{time.label(0)} to {time.label(time.steps - 1)}. Correct them, or remove that column."
         )
-    for column in beside:
+    for column in [column for column in beside if column.lower() in COUNTERS]:
         numbers = table.numbers(column, strict=False)
-        if column.lower() not in COUNTERS or not np.isfinite(numbers).all():
+        if not np.isfinite(numbers).all():
             continue
         strides = np.diff(np.sort(numbers))
         if strides.all() and np.allclose(strides, strides[:1], 1e-3):
