@@ -21,6 +21,7 @@ from mgsim.timegrid import TimeGrid
 from mgsim.version import FORMAT
 
 _OPTIONAL = ("network", "losses", "grid")
+_TAKEN_NAMES = {"grid": "the grid connection", "unserved": "a schedule's column of unserved load"}
 
 
 def is_series(model: type[Table], key: str) -> bool:
@@ -184,7 +185,7 @@ class Resolver:
         ], log.understood
 
     def _check_across(self, parts: dict[str, Any]) -> None:
-        owner = {"grid": "the grid connection", "unserved": "a schedule's column of unserved load"}
+        owner = dict(_TAKEN_NAMES)
         for kind in ASSETS:
             for name, asset in parts[kind].items():
                 if not asset.enabled:
@@ -211,7 +212,7 @@ class Resolver:
                 self.problems.add("losses.b_per_mw", f"{shape}. {cure} by {size}.")
             if losses.b0 is not None and len(losses.b0) != size:
                 self.problems.add("losses.b0", f"has {len(losses.b0)} values. {cure}.")
-        if len(owner) == 2 and not parts["grid"]:
+        if owner == _TAKEN_NAMES and not parts["grid"]:
             self.problems.add("", "nothing supplies power. Add [grid], a generator, wind or PV.")
 
 
