@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mgsim.readers.series import read_series
+from mgsim.readers.series.read import read_series
 from mgsim.timegrid import TimeGrid
 
 ZONE = "Europe/Berlin"

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import power_grid_model as pgm
 
-from mgsim.readers.feeder import read_buses, read_lines
-from mgsim.system.network import Network, network_from_tables
+from mgsim.powerflow.network import Network
+from mgsim.powerflow.solver import solver_for
+from mgsim.readers.networks.feeder import read_buses, read_lines
+from mgsim.readers.networks.feeder_arrays import feeder_arrays
 
 PROFILES = Path(__file__).parents[1] / "profiles"
 FEEDERS = {"feeder33": 12.66, "feeder141": 12.47}
@@ -63,11 +65,11 @@ def rival(net: Network, base_kv: float, load: Any) -> Callable[[str], Any]:
 
 def speedup(name: str, base_kv: float) -> float:
     buses, lines = read_buses(PROFILES / name / "buses.csv")[0], read_lines(PROFILES / name / "lines.csv")[0]
-    net = network_from_tables(buses, lines, base_kv)
+    net = Network(**feeder_arrays(buses, lines, base_kv))
     load = np.random.default_rng(0).uniform(0.5, 1.0, (CASES, net.nodes)) * net.load
     injection, theirs = -load, rival(net, base_kv, load)
     runs = {
-        "mgsim": lambda: net.flow.solve(injection).vm_pu,
+        "mgsim": lambda: solver_for(net).solve(injection).vm_pu,
         "newton_raphson": lambda: theirs("newton_raphson"),
         "iterative_current": lambda: theirs("iterative_current"),
     }

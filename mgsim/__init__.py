@@ -11,41 +11,41 @@ from mgsim.version import __version__
 
 if TYPE_CHECKING:
     from mgsim import plots
-    from mgsim.output.export import export
-    from mgsim.output.net import to_pandapower
+    from mgsim.commands.audit import audit_schedule
+    from mgsim.commands.check import check
+    from mgsim.commands.fit import fit
+    from mgsim.commands.init import init
+    from mgsim.commands.run import run
+    from mgsim.output.exports.export import export
+    from mgsim.output.exports.pandapower_net import to_pandapower
     from mgsim.output.netcdf import load
     from mgsim.output.report.build import report
     from mgsim.output.save import save
-    from mgsim.output.starter import init
     from mgsim.scenario.bundled import list_scenarios
     from mgsim.scenario.core import Scenario
-    from mgsim.simulation.given import audit_schedule
-    from mgsim.studies.check import check
-    from mgsim.studies.compare import compare
-    from mgsim.studies.fit import fit
+    from mgsim.studies.compare.study import compare
     from mgsim.studies.hosting import hosting
-    from mgsim.studies.pareto import pareto
-    from mgsim.studies.run import run
+    from mgsim.studies.pareto.study import pareto
     from mgsim.studies.sweep import sweep
 
 # Loaded on first use, so that `mgsim --help` starts at once.
 _HOMES = {
     "Scenario": "scenario.core",
-    "audit_schedule": "simulation.given",
-    "check": "studies.check",
-    "init": "output.starter",
+    "audit_schedule": "commands.audit",
+    "check": "commands.check",
+    "init": "commands.init",
     "list_scenarios": "scenario.bundled",
-    "compare": "studies.compare",
-    "fit": "studies.fit",
+    "compare": "studies.compare.study",
+    "fit": "commands.fit",
     "hosting": "studies.hosting",
-    "pareto": "studies.pareto",
-    "run": "studies.run",
+    "pareto": "studies.pareto.study",
+    "run": "commands.run",
     "sweep": "studies.sweep",
-    "export": "output.export",
+    "export": "output.exports.export",
     "load": "output.netcdf",
     "report": "output.report.build",
     "save": "output.save",
-    "to_pandapower": "output.net",
+    "to_pandapower": "output.exports.pandapower_net",
 }
 
 __all__ = [

@@ -113,7 +113,7 @@ def trials(result: _Result) -> Figure:
 
 def fit_profile(result: _Result, quantity: str = "irradiance") -> Figure:
     """The fitted mean and spread through the day, of "irradiance" or "speed"."""
-    return _of_study("fit", partial(weather.daily_course, quantity=quantity), result)
+    return _of_study("fit", partial(weather.daily_profile, quantity=quantity), result)
 
 
 def fit_histograms(result: _Result, quantity: str = "irradiance") -> Figure:

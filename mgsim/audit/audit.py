@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
-from mgsim.audit import storage, units
 from mgsim.audit.causes import Causes
 from mgsim.audit.findings import Findings, Tolerance
 from mgsim.audit.flows import Flows
+from mgsim.audit.sources import check_commitment, check_outputs, check_sums, hourly
+from mgsim.audit.stores import Replayed, check_stores, replay_stores
 from mgsim.errors import SolverError
 from mgsim.system.model import Schedule, System
 
@@ -30,7 +31,7 @@ COST_PARTS = (
 class Audit:
     findings: Findings
     flows: Flows
-    stores: storage.Replayed
+    stores: Replayed
     loss_mw: Floats  # (time,)
     cost: Floats
     emission: Floats
@@ -45,7 +46,7 @@ def audit(
     given = (schedule.p_mw, schedule.q_mvar, schedule.slot_mw, schedule.tie_mw, schedule.unserved_mw)
     if not all(np.isfinite(values).all() for values in given):  # a NaN would pass every comparison
         raise SolverError("The schedule has values that are not numbers, so it can't be audited.")
-    findings, replayed = Findings(system), storage.replay_stores(system, schedule)
+    findings, replayed = Findings(system), replay_stores(system, schedule)
 
     causes = Causes(system, schedule, flows.vm_pu, findings)
 
@@ -63,9 +64,9 @@ def audit(
         system.load_mw,
         reason=causes.of_shortage,
     )
-    units.check_outputs(system, schedule, findings, tolerance)
-    units.check_sums(system, schedule, findings, tolerance)
-    storage.check_stores(system, schedule, replayed, findings, tolerance, why_short)
+    check_outputs(system, schedule, findings, tolerance)
+    check_sums(system, schedule, findings, tolerance)
+    check_stores(system, schedule, replayed, findings, tolerance, why_short)
     _check_grid(system, schedule, findings, tolerance)
     for way, words in ((1, "short of"), (-1, "more than")):
         findings.check(
@@ -77,10 +78,10 @@ def audit(
             reason=partial(causes.of_imbalance, way),
         )
     _check_network(system, flows, findings, tolerance)
-    starts = units.check_commitment(system, schedule, findings)
+    starts = check_commitment(system, schedule, findings)
 
     parts = _costs(system, schedule, starts, promised_mw)
-    burnt = units.hourly(system.sources.emission, schedule).sum(axis=1)
+    burnt = hourly(system.sources.emission, schedule).sum(axis=1)
     emission = (burnt + system.tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
     cap = system.limits.emission_max
     allowed = tolerance.pu / 10 * abs(cap) + 1e-9
@@ -145,7 +146,7 @@ def _check_network(system: System, flows: Flows, findings: Findings, tolerance: 
 def _costs(system: System, schedule: Schedule, starts: Floats, promised_mw: Floats | None) -> Floats:
     """(COST_PARTS, time). Wind and PV are settled as in Abou El-Ela et al. 2022, eq. 23 and 24."""
     sources, stores, tie, h = system.sources, system.stores, system.tie, system.time.step_h
-    running = units.hourly(sources.cost, schedule) * h
+    running = hourly(sources.cost, schedule) * h
     missing_mw = np.maximum((sources.p_max_mw if promised_mw is None else promised_mw) - sources.p_max_mw, 0)
     worn = stores.wear_cost[stores.slot_store] * np.maximum(schedule.slot_mw, 0) * h
     bought_mw, peak_charge = np.maximum(schedule.tie_mw, 0), np.zeros(system.time.steps)

@@ -75,7 +75,7 @@ class Causes:
                     "at minimum output for the minimum up time",
                 ),
                 (least, "at minimum output"),
-                (on & sources.flat_out, "running flat out"),
+                (on & sources.at_full_output, "running flat out"),
             ]
         groups, left = [], ~idle
         for chosen, words in (

@@ -29,7 +29,7 @@ def without_network(system: System, schedule: Schedule) -> Flows:
 
 def by_pandapower(system: System, schedule: Schedule, network: Mapping[str, Any]) -> Flows:
     """`network` is the scenario's own table, so nothing of our network model is relied on."""
-    from mgsim.audit.replay import replay  # pandapower takes seconds to import
+    from mgsim.audit.pandapower_replay import replay  # pandapower takes seconds to import
 
     loads, links, served = system.loads, system.connections, 1 - system.shed_share(schedule)
     power = np.hstack([schedule.p_mw + 1j * schedule.q_mvar, system.storage_mw(schedule.slot_mw)])

@@ -24,8 +24,8 @@ def command(
     settings: options.Set = None,
 ) -> None:
     """Cost anyone's schedule, and list each constraint that it breaks."""
+    from mgsim.commands.audit import audit_schedule
     from mgsim.scenario.core import Scenario
-    from mgsim.simulation.given import audit_schedule
 
     result = audit_schedule(
         Scenario.load(scenario, options.changes(settings)), schedule, tolerance_mw=tolerance

@@ -8,6 +8,6 @@ def command(scenario: options.ScenarioArgument, settings: options.Set = None) ->
     from mgsim.scenario.core import Scenario
 
     loaded = Scenario.load(scenario, options.changes(settings))
-    from mgsim.studies.check import check  # bad input is refused without waiting for this
+    from mgsim.commands.check import check  # bad input is refused without waiting for this
 
     terminal.say(check(loaded))

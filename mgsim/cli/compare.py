@@ -38,7 +38,7 @@ def command(
 
     def compute(checkpoints: Path, progress: Progress) -> "xr.Dataset":
         from mgsim.optimizers.registry import NAMES
-        from mgsim.studies.compare import compare
+        from mgsim.studies.compare.study import compare
 
         return compare(
             loaded,
@@ -59,7 +59,7 @@ def command(
 
 
 def show(result: "xr.Dataset") -> None:
-    from mgsim.studies import compare_tables as tables
+    from mgsim.studies.compare import tables
 
     trials, bound = result.sizes["trial"], tables.objective_text(float(result["lower_bound"]))
     budget = f"{int(result['evaluations'][-1]):,} evaluations a step, population {result.attrs['population']}"

@@ -37,7 +37,7 @@ def command(
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="OCPP: the zone of that day.")] = None,
 ) -> None:
     """Write a saved result as CSV, Excel, JSON or OCPP charging profiles."""
-    from mgsim.output.export import export
+    from mgsim.output.exports.export import export
     from mgsim.output.netcdf import kind_of, load
 
     saved = load(result)

@@ -56,9 +56,9 @@ def command(
     decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
 ) -> None:
     """Turn weather history into the hourly means and standard deviations that wind and pv take."""
+    from mgsim.commands.fit import fit
     from mgsim.output.atomic import Writer, write_files
     from mgsim.output.report.build import write_report
-    from mgsim.studies.fit import fit
 
     if output.suffix.lower() != ".csv":
         raise InputError(f"-o {output}: the fit is written as CSV. Give a name that ends in .csv.")

@@ -13,7 +13,7 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the copy.")] = Path(),
 ) -> None:
     """Copy a bundled scenario with its data, to edit."""
-    from mgsim.output.starter import init
+    from mgsim.commands.init import init
 
     paths = init(name, folder)
     terminal.say(*(f"Wrote {path}" for path in paths), "", f"Edit it, then: mgsim run {paths[0]}")

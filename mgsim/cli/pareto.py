@@ -35,7 +35,7 @@ def command(
     folder = options.destination(output, scenario, "pareto")
 
     def compute(checkpoints: Path, progress: Progress) -> "xr.Dataset":
-        from mgsim.studies.pareto import pareto
+        from mgsim.studies.pareto.study import pareto
 
         return pareto(
             loaded,

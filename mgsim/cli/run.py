@@ -36,7 +36,7 @@ def command(
     folder = options.destination(output, scenario)
 
     def compute(checkpoints: Path, progress: Progress) -> "xr.DataTree":
-        from mgsim.studies.run import run
+        from mgsim.commands.run import run
 
         return run(
             loaded,

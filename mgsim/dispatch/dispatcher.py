@@ -12,7 +12,7 @@ from mgsim.errors import InputError
 from mgsim.optimizers.task import Algorithm, Task
 
 
-class Author(IntEnum):
+class DecidedBy(IntEnum):
     """What gave a step's answer."""
 
     PLAN = 0
@@ -35,7 +35,7 @@ class Decision:
     q_mvar: Floats
     tie_mw: float  # NaN if the flow has no solution
     broken: bool
-    author: Author
+    decided_by: DecidedBy
     improvements: list[tuple[int, float]]  # the search's evaluations so far, and its best score
 
 
@@ -49,15 +49,15 @@ def dispatch(
     """`planned` is the plan's point and `proposal` another for the refinement to try, both as candidates."""
     problem.warm_up(planned)
     searching = settings.algorithm is not None and bool(np.any(problem.lower < problem.upper))
-    best, author, score = planned.copy(), Author.PLAN, np.inf
+    best, decided_by, score = planned.copy(), DecidedBy.PLAN, np.inf
     if settings.refine or not searching:
         score = problem.score(best[None])[0]
     improvements = [] if searching else [(1, float(score))]
 
-    def take(task: Task, by: Author) -> None:
-        nonlocal best, author, score
+    def take(task: Task, by: DecidedBy) -> None:
+        nonlocal best, decided_by, score
         if task.best_score + 1e-9 * abs(task.best_score) < score:
-            best, author, score = task.best_x, by, task.best_score
+            best, decided_by, score = task.best_x, by, task.best_score
 
     if settings.algorithm and searching:
         start = best if settings.refine else None
@@ -68,16 +68,16 @@ def dispatch(
         if not task.used:
             raise InputError("The algorithm scored no point. It must call task.evaluate until task.done.")
         improvements = task.improvements
-        take(task, Author.SEARCH)
+        take(task, DecidedBy.SEARCH)
     if settings.refine and searching:
         task = Task(problem.score, problem.lower, problem.upper, 1, 2**62)
         task.best_x, task.best_score = best, score
         if proposal is not None:
             task.evaluate(proposal[None])
         refine(problem, task, rng)
-        take(task, Author.REFINEMENT)
+        take(task, DecidedBy.REFINEMENT)
     x = best[None].copy()
     outcome = problem.outcome(x)
     p_mw, q_mvar = problem.outputs(x)
     broken = bool(outcome.violation[0] > 0)
-    return Decision(p_mw[0], q_mvar[0], outcome.tie_mw[0], broken, author, improvements)
+    return Decision(p_mw[0], q_mvar[0], outcome.tie_mw[0], broken, decided_by, improvements)

@@ -14,7 +14,7 @@ _NETWORK_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class StepConditions:
     """What a step's candidates are checked against, beside the step itself."""
 
     fixed_q_mvar: Floats  # (source,)
@@ -38,8 +38,8 @@ class Outcome(NamedTuple):
 class StepProblem:
     """A candidate is the sources' outputs and then, on a network, each able unit's share of its q range."""
 
-    def __init__(self, system: System, step: Step, around: Surroundings) -> None:
-        self.system, self.step, self.around = system, step, around
+    def __init__(self, system: System, step: Step, conditions: StepConditions) -> None:
+        self.system, self.step, self.conditions = system, step, conditions
         sources = system.sources
         self.size = len(sources)
         self.able = (sources.q_per_p > 0) & (system.network is not None)
@@ -49,14 +49,14 @@ class StepProblem:
             np.concatenate([step.high_mw, shares]),
         )
         self.bounds = np.array([step.low_mw, step.high_mw, step.low_mw, step.high_mw])
-        self._reactive = np.array([sources.q_per_p * self.able, sources.s_max_mva, around.fixed_q_mvar])
+        self._reactive = np.array([sources.q_per_p * self.able, sources.s_max_mva, conditions.fixed_q_mvar])
         self._nodes = system.connections.node[: self.size]
         self._start: Complexes | None = None
-        self._curves = np.array([step.curves, around.emission_curves])
-        self._trade = np.array([step.trade, around.emission_trade])
+        self._curves = np.array([step.curves, conditions.emission_curves])
+        self._trade = np.array([step.trade, conditions.emission_trade])
         self._tolerance_mw = system.tolerance_mw / 5
         sums = step.is_generator.sum(), step.generator_max_mw, step.local_max_mw
-        allowed = around.excess_allowed + _NETWORK_TOLERANCE, around.emission_max
+        allowed = conditions.excess_allowed + _NETWORK_TOLERANCE, conditions.emission_max
         self._limits = np.array([*sums, *allowed, self._tolerance_mw, system.typical_mw])
         # With losses, the balance waits for the true ones: a guess would move a candidate that has it.
         self._lossy = bool(system.network or system.kron)
@@ -78,11 +78,11 @@ class StepProblem:
 
     def warm_up(self, x: Floats) -> None:
         """Start later flows from this candidate's."""
-        if network := self.system.network:
+        if self.system.network:
             p, q = self.outputs(x[None])
-            injection = self.around.injection.copy()
+            injection = self.conditions.injection.copy()
             np.add.at(injection, self._nodes, p[0] + 1j * q[0])
-            voltage = network.flow.solve(injection[None]).voltage[0]
+            voltage = self.system.power_flow.solve(injection[None]).voltage[0]
             self._start = None if np.isnan(voltage[0]) else voltage
 
     def score(self, x: Floats) -> Floats:
@@ -108,8 +108,8 @@ class StepProblem:
         if system.network is None:
             loss_mw = system.kron.loss_mw(x) if system.kron else 0.0
             return self.step.demand_mw + loss_mw - total_mw, np.zeros(len(x))
-        return system.network.flow.screen(
-            self.around.injection,
+        return system.power_flow.screen(
+            self.conditions.injection,
             self._nodes,
             *self.outputs(x),
             system.v_min_pu,

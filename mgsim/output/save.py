@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from mgsim.errors import InputError
-from mgsim.output import export, tables
 from mgsim.output.atomic import Writer, require_writable, write_files
+from mgsim.output.exports import export, tables
 from mgsim.output.netcdf import FILES, Result, as_tree, kind_of, root_of, saved_kinds, write_netcdf
 from mgsim.output.report import build
 

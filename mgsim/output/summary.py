@@ -76,10 +76,6 @@ def money_column(values: Floats) -> list[str]:
     return column(values, 3 + math.floor(math.log10(largest)) if largest >= 1 else 4)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def printable(text: str) -> str:
     """With control characters spelt out, since they break XML or turn text around."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from mgsim.arrays import Floats
-from mgsim.output.summary import counted
+from mgsim.text import counted
 from mgsim.timegrid import TimeGrid
 
 

@@ -7,45 +7,49 @@ from dataclasses import replace
 import numpy as np
 
 from mgsim.errors import SolverError
-from mgsim.planning.day_model import Answer, Options
-from mgsim.planning.search import Effort
-from mgsim.planning.shapes import is_rough
-from mgsim.planning.true_flow import solve_near, solve_true
-from mgsim.planning.valves import with_valve_points
+from mgsim.planning.integer_search import SearchLimits
+from mgsim.planning.losses.search import solve_linearised, solve_with_losses
+from mgsim.planning.model.cost_curves import is_nonconvex
+from mgsim.planning.model.horizon import Options, SolvedPlan
+from mgsim.planning.valves.search import with_valve_points
 from mgsim.system.model import Schedule, System
 
-QUICK = Effort(gap=1e-3, rounds=3, nodes=100, final=False)
+QUICK = SearchLimits(gap=1e-3, rounds=3, nodes=100, final=False)
 
 
 def plan(
     system: System, rng: np.random.Generator, deadline: float = math.inf, thorough: bool = True
-) -> Answer:
+) -> SolvedPlan:
     """Without `thorough`, valve points are left at their convex envelope."""
-    effort = Effort(deadline=deadline)
-    answer = _first_possible(solve_true(system, Options(elastic), effort) for elastic in (False, True))
+    search_limits = SearchLimits(deadline=deadline)
+    answer = _first_possible(
+        solve_with_losses(system, Options(elastic), search_limits) for elastic in (False, True)
+    )
     if answer is None:
         raise SolverError(
             "No schedule was found, even with all load shed. Check that the network can carry the least "
             "output of the generators, and that no size or price is in the wrong unit."
         )
-    if thorough and is_rough(system.objective_curves()).any():
-        answer = with_valve_points(system, answer, effort, rng)
+    if thorough and is_nonconvex(system.objective_curves()).any():
+        answer = with_valve_points(system, answer, search_limits, rng)
     return answer
 
 
-def replan(system: System, old: Schedule) -> Answer | None:
+def replan(system: System, old: Schedule) -> SolvedPlan | None:
     """A quick plan for the rest of a day, which keeps the old commitment if that can serve it."""
     choices = [Options(on=old.on), Options()] if system.sources.commitment.free.any() else [Options()]
-    near = system.network and _first_possible(solve_near(system, options, QUICK, old) for options in choices)
+    near = system.network and _first_possible(
+        solve_linearised(system, options, QUICK, old) for options in choices
+    )
     return near or _first_possible(
-        solve_true(system, options, QUICK) for options in [*choices, Options(elastic=True)]
+        solve_with_losses(system, options, QUICK) for options in [*choices, Options(elastic=True)]
     )
 
 
-def _first_possible(answers: Iterable[Answer | None]) -> Answer | None:
+def _first_possible(answers: Iterable[SolvedPlan | None]) -> SolvedPlan | None:
     best = None
     for answer in filter(None, answers):
-        if not answer.gives_way:
+        if not answer.relaxes_limits:
             return answer
         best = answer if best is None or answer.beats(best) else best
     return best and replace(best, bound=-math.inf)

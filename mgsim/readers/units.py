@@ -5,7 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 
 from mgsim.errors import InputError
-from mgsim.readers.words import folded, quoted
+from mgsim.readers.words import folded
+from mgsim.text import quoted
 
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
 _CENTS = (

@@ -8,18 +8,19 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
-from mgsim.readers import notes, zones
-from mgsim.readers.intervals import usual_step
-from mgsim.readers.local_time import Timing
-from mgsim.readers.quantities import column_values, converted
-from mgsim.readers.resample import cut, span
-from mgsim.readers.selection import find_column, find_unit
-from mgsim.readers.tables import Table
-from mgsim.readers.time_columns import find_time
-from mgsim.readers.track import Track, read_track
+from mgsim.readers.series.quantities import column_values, converted
+from mgsim.readers.series.resample import cut, span
+from mgsim.readers.series.selection import find_column, find_unit
+from mgsim.readers.series.track import Track, read_track
+from mgsim.readers.tables.table import Table
+from mgsim.readers.times import notes, zones
+from mgsim.readers.times.columns import find_time
+from mgsim.readers.times.intervals import usual_step
+from mgsim.readers.times.local_time import Timing
+from mgsim.readers.times.zones import HOUR
 from mgsim.readers.units import parse_unit
-from mgsim.readers.words import counted, has_word, listed, quoted, words
-from mgsim.readers.zones import HOUR
+from mgsim.readers.words import has_word, words
+from mgsim.text import counted, listed, quoted
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
-"""Names as people write them: compared loosely, and quoted safely in messages."""
+"""Names as people write them: compared without regard to case, accents or spacing."""
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import lru_cache
 
 from mgsim.errors import InputError
+from mgsim.text import listed, quoted
 
 _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i"})
 
@@ -27,21 +28,6 @@ def words(text: str) -> str:
 def has_word(text: str, pattern: str) -> bool:
     """Whether a whole word of the name, or a run of them, matches."""
     return re.search(rf"\b(?:{pattern})\b", words(text)) is not None
-
-
-def quoted(text: object) -> str:
-    shown = "".join(char if char.isprintable() else " " for char in str(text)[:121])
-    return f'"{shown[:120]}…"' if len(shown) > 120 else f'"{shown}"'
-
-
-def listed(names: Iterable[object], most: int = 30) -> str:
-    every = list(names)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(map(quoted, every[:most])) + more
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def require_choice(origin: object, key: str, value: object, choices: Collection[str]) -> None:

@@ -80,11 +80,16 @@ class Draft:
         return Draft(merge.overridden(self.table, changes, self.folder), self.folder, self.origin)
 
 
+def sampling_keys(samples: int | None, seed: int | None) -> dict[str, Any]:
+    """The scenario's keys that these arguments change."""
+    return {name: n for name, n in (("uncertainty.samples", samples), ("seed", seed)) if n is not None}
+
+
 def spec_of(scenario: Scenario) -> Spec:
     """The validated tables, for use inside mgsim."""
     return scenario._spec
 
 
-def understood_of(scenario: Scenario) -> tuple[str, ...]:
+def readings_of(scenario: Scenario) -> tuple[str, ...]:
     """What was understood from each file."""
     return scenario._understood

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from mgsim import limits
 from mgsim.errors import InputError
-from mgsim.readers.text import read_text
+from mgsim.readers.tables.text import read_text
 from mgsim.scenario import bundled
 from mgsim.scenario.units import mega
 
@@ -149,7 +149,7 @@ def plain(value: Any, depth: int = 0) -> Any:
     if depth > 12:
         raise InputError("The scenario is nested too deeply. Compare it with the scenario reference.")
     if type(value).__name__ == "pandapowerNet":
-        from mgsim.readers.network import net_to_json
+        from mgsim.readers.networks.files import net_to_json
 
         return net_to_json(value)
     if isinstance(value, Mapping):

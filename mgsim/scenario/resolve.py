@@ -8,12 +8,13 @@ from typing import Any, get_args
 
 from mgsim import limits
 from mgsim.errors import InputError, Problems
-from mgsim.readers.feeder import read_buses, read_lines
-from mgsim.readers.series import read_series
-from mgsim.readers.tables import read_matrix, table_of
-from mgsim.scenario import consistency, unit_table
+from mgsim.readers.networks.feeder import read_buses, read_lines
+from mgsim.readers.networks.feeder_arrays import feeder_arrays
+from mgsim.readers.series.read import read_series
+from mgsim.readers.tables.table import read_matrix, table_of
+from mgsim.scenario import consistency, generator_table
 from mgsim.scenario.merge import Raw
-from mgsim.scenario.schema import ASSETS, SECTIONS, Header, Spec, Time
+from mgsim.scenario.schema import ASSETS, SECTIONS, Header, Network, Spec, Time
 from mgsim.scenario.units import mega, series_unit
 from mgsim.scenario.validate import T, in_mega, spelt, unknown, validated
 from mgsim.scenario.values import SeriesFile, SessionsFile, Table, Values
@@ -47,6 +48,8 @@ class Resolver:
                 parts["time"] = self._time = _time_grid(parts["time"])
         parts |= {kind: self._assets(kind, self._table_at(raw, kind, kind)) for kind in ASSETS}
         parts |= {name: self._section(raw, name) for name in SECTIONS if name != "time"}
+        with self.problems.at("network"):
+            parts["network_arrays"] = parts["network"] and _network_arrays(parts["network"])
         self._check_across(parts)
         self.problems.raise_any()
         self.spec = Spec(**parts)
@@ -90,7 +93,7 @@ class Resolver:
             return {}
         tables = {name: (f"{kind}.{name}", table) for name, table in named.items()}
         if kind == "generator":
-            tables = unit_table.expanded(named, self.problems, self.understood)
+            tables = generator_table.expanded(named, self.problems, self.understood)
             self._generators = {name: keys.get("enabled") is not False for name, (_, keys) in tables.items()}
         with self.problems.at(kind):
             cells = len(tables) * (self._time.steps if self._time else 1)
@@ -168,7 +171,7 @@ class Resolver:
         return value
 
     def _sessions(self, value: Any, place: str, problems: Problems) -> tuple[Any, str]:
-        from mgsim.readers.sessions import read_sessions
+        from mgsim.readers.charging_logs.sessions import read_sessions
 
         if isinstance(value, list):
             return [in_mega(stay) if isinstance(stay, dict) else stay for stay in value], ""
@@ -233,11 +236,20 @@ def _time_grid(time: Time) -> TimeGrid:
 
 def _network_part(key: str, value: str) -> tuple[Any, str]:
     if key == "file":
-        from mgsim.readers.network import read_network
+        from mgsim.readers.networks.files import read_network
 
         return read_network(Path(value))
     reader = {"buses": read_buses, "lines": read_lines}.get(key)
     return reader(Path(value)) if reader else (value, "")
+
+
+def _network_arrays(network: Network) -> dict[str, Any]:
+    if network.net is not None:
+        from mgsim.readers.networks.pandapower_arrays import pandapower_arrays  # takes seconds to import
+
+        return pandapower_arrays(network.net)
+    assert network.buses is not None and network.lines is not None and network.base_kv is not None
+    return feeder_arrays(network.buses, network.lines, network.base_kv)
 
 
 def _of_enabled(value: Any, enabled: list[bool]) -> Any:

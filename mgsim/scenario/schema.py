@@ -203,6 +203,7 @@ class Spec:
     uncertainty: Uncertainty
     dispatch: Dispatch
     network: Network | None
+    network_arrays: dict[str, Any] | None  # the fields of the power flow's Network
     losses: Losses | None
     grid: Grid | None
     load: dict[str, Load]

@@ -8,7 +8,7 @@ import simpy
 
 from mgsim.progress import Progress, silent
 from mgsim.simulation.operator import Operator
-from mgsim.system.draws import Day
+from mgsim.system.sampling import Day
 
 Process: TypeAlias = Generator[simpy.Event, None, None]
 
@@ -16,7 +16,7 @@ Process: TypeAlias = Generator[simpy.Event, None, None]
 _MOMENT = 0.5
 
 
-def live_through(day: Day, operator: Operator, progress: Progress = silent) -> None:
+def simulate(day: Day, operator: Operator, progress: Progress = silent) -> None:
     """Outages are announced, and a driver says on arrival when the vehicle leaves, so the plan has both."""
     clock = simpy.Environment()
     clock.process(_weather_and_load(clock, day, operator))

@@ -18,13 +18,13 @@ from mgsim.optimizers.task import Algorithm
 from mgsim.planning import planner
 from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Draft, Scenario, spec_of
-from mgsim.simulation.clock import live_through
-from mgsim.simulation.course import Course
+from mgsim.simulation.clock import simulate
 from mgsim.simulation.operator import Operator
-from mgsim.simulation.state import flat_out
-from mgsim.system.draws import Day, drawn_day, expected_day, on_day, search_stream
-from mgsim.system.lower import lower
+from mgsim.simulation.reference_plan import ReferencePlan
+from mgsim.simulation.state import at_full_output
+from mgsim.system.lowering.lower import lower
 from mgsim.system.model import Schedule, System
+from mgsim.system.sampling import Day, expected_day, on_day, sample_day, search_stream
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,17 @@ class Job:
     @property
     def controlled(self) -> System:
         """The system as the planner and the dispatcher may use it."""
-        return self.system if self.settings.algorithm else flat_out(self.system)
+        return self.system if self.settings.algorithm else at_full_output(self.system)
 
 
 @dataclass(frozen=True)
 class Plan:
-    course: Course
+    reference: ReferencePlan
     bound: float  # NaN if unproven
 
 
 @dataclass(frozen=True)
-class Lived:
+class SimulatedDay:
     system: System  # with the day's own weather, load and vehicles
     schedule: Schedule
     audit: Audit
@@ -81,27 +81,27 @@ def make_plan(job: Job) -> Plan:
     system = job.controlled
     if system is not job.system:
         answer = planner.plan(system, rng, deadline, thorough=False)
-    return Plan(Course(system, answer), bound)
+    return Plan(ReferencePlan(system, answer), bound)
 
 
-def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = True) -> Lived:
+def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = True) -> SimulatedDay:
     """The schedule on expected weather. Without `replay` it is audited like a drawn day, which is quicker."""
-    operator = Operator(job.controlled, plan.course, job.settings, search_stream(job.seed, None))
-    live_through(expected_day(job.system), operator, progress)
+    operator = Operator(job.controlled, plan.reference, job.settings, search_stream(job.seed, None))
+    simulate(expected_day(job.system), operator, progress)
     return audited(job.system, operator, job.resolved.get("network") if replay else None, None)
 
 
-def drawn(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | None = None) -> Lived:
+def sampled(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | None = None) -> SimulatedDay:
     """Day number `sample`, or the `day` given, settled against the day-ahead outputs `promised_mw`."""
-    day = day or drawn_day(job.system, job.seed, sample)
-    operator = Operator(job.controlled, plan.course, job.settings, search_stream(job.seed, sample))
-    live_through(day, operator)
+    day = day or sample_day(job.system, job.seed, sample)
+    operator = Operator(job.controlled, plan.reference, job.settings, search_stream(job.seed, sample))
+    simulate(day, operator)
     return audited(on_day(job.system, day), operator, None, promised_mw)
 
 
 def audited(
     system: System, operator: Operator, network: dict[str, Any] | None, promised_mw: Floats | None
-) -> Lived:
+) -> SimulatedDay:
     schedule = operator.schedule
     if operator.replanned.any():
         # A stay that wraps began the day with what the plan gave it, whatever the evening brought.
@@ -111,7 +111,7 @@ def audited(
     elif network:
         found = flows.by_pandapower(system, schedule, network)
     else:
-        voltage = system.network.flow.solve(system.injection(schedule)).voltage
+        voltage = system.power_flow.solve(system.injection(schedule)).voltage
         found = flows.by_residual(system, schedule, voltage, system.tolerance_mw)
     checked = audit(system, schedule, found, Tolerance.strict(system), promised_mw)
-    return Lived(system, schedule, checked, operator.decisions, operator.replanned)
+    return SimulatedDay(system, schedule, checked, operator.decisions, operator.replanned)

@@ -8,14 +8,14 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.dispatch.dispatcher import Decision, Settings, dispatch
-from mgsim.dispatch.problem import StepProblem, Surroundings
-from mgsim.planning.knapsack import best_step
+from mgsim.dispatch.problem import StepConditions, StepProblem
+from mgsim.planning.model.cost_curves import is_nonconvex
 from mgsim.planning.planner import replan
-from mgsim.planning.shapes import is_rough
-from mgsim.simulation.course import Course
+from mgsim.planning.valves.knapsack import best_step
+from mgsim.simulation.reference_plan import ReferencePlan
 from mgsim.simulation.state import State, part_of
-from mgsim.system.draws import Day, expected_day, on_day
 from mgsim.system.model import TIE_BREAK, Schedule, System
+from mgsim.system.sampling import Day, expected_day, on_day
 from mgsim.system.sources import LINEAR, curve_values
 from mgsim.system.step import PEAK_MW, TIE_HIGH, TIE_LOW, Step
 
@@ -26,9 +26,11 @@ _AHEAD_H, _AHEAD_STEPS = 48, 8
 class Operator:
     """It sees only `known`: the expected day, into which the clock's processes write what has happened."""
 
-    def __init__(self, system: System, course: Course, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(
+        self, system: System, reference: ReferencePlan, settings: Settings, rng: np.random.Generator
+    ) -> None:
         # The plan's schedule is overwritten, step by step, with what is done.
-        self.schedule = course.answer.schedule.copy()
+        self.schedule = reference.answer.schedule.copy()
         self.system = replace(
             system, stores=system.stores.unwrapped(self.schedule.start_mwh, system.time.step_h)
         )
@@ -37,27 +39,30 @@ class Operator:
         self.surprised = False
         self.decisions: list[Decision] = []
         self.replanned = np.zeros(system.time.steps, bool)
-        self._base, self._course, self._settings, self._rng = system, course, settings, rng
-        self._first_course, self._state = course, State.first(self.system)
+        self._base, self._reference, self._settings, self._rng = system, reference, settings, rng
+        self._day_ahead, self._state = reference, State.first(self.system)
         self._planned_count = self._checked_count = self.known.count.copy()
         self._curves = system.objective_curves()
         self._curves[LINEAR] -= TIE_BREAK * system.typical_price * ~system.sources.is_generator
         self._prices = system.tie_prices()
-        self._rough = bool(is_rough(self._curves).any() or system.sources.zones_mw.size)
+        self._concave = bool(is_nonconvex(self._curves).any() or system.sources.zones_mw.size)
 
     def run_step(self, t: int) -> None:
-        stale = self.surprised or not self._settings.look_ahead
-        if t == self._course.stop:  # every attempt to renew it failed
-            self._course = self._first_course
-        course = self._course
-        running_out = course.stop < self.system.time.steps and 2 * t >= course.made_at + course.stop
-        if stale and (
-            running_out or course.sacrifices[t - course.made_at] or self._cannot_stop(t) or self._overrun(t)
+        off_plan = self.surprised or not self._settings.look_ahead
+        if t == self._reference.stop:  # every attempt to renew it failed
+            self._reference = self._day_ahead
+        reference = self._reference
+        running_out = reference.stop < self.system.time.steps and 2 * t >= reference.made_at + reference.stop
+        if off_plan and (
+            running_out
+            or reference.sacrifices[t - reference.made_at]
+            or self._cannot_stop(t)
+            or self._overrun(t)
         ):
-            stale = not self._replan(t)
-        problem, decision = self._dispatch(t, stale)
-        if stale and self._worth_a_new_plan(t, problem, decision) and self._replan(t):
-            problem, decision = self._dispatch(t, stale=False)
+            off_plan = not self._replan(t)
+        problem, decision = self._dispatch(t, off_plan)
+        if off_plan and self._worth_a_new_plan(t, problem, decision) and self._replan(t):
+            problem, decision = self._dispatch(t, off_plan=False)
         self._carry_out(t, decision)
 
     @cached_property
@@ -77,11 +82,11 @@ class Operator:
         if np.array_equal(count, self._checked_count) or stores.fixed.all():
             return False
         self._checked_count = count.copy()
-        later = slice(t + 1, min(self._ahead(t).stop, self._course.stop))
+        later = slice(t + 1, min(self._ahead(t).stop, self._reference.stop))
         fed_mw = replace(stores, count=count - self._planned_count).by_step(
             self.schedule.slot_mw, self.system.time.steps, len(self.system.storage_names)
         )
-        return not self._course.carries(self._base, later, fed_mw[later])
+        return not self._reference.carries(self._base, later, fed_mw[later])
 
     def _ahead(self, t: int) -> slice:
         time = self.system.time
@@ -91,7 +96,7 @@ class Operator:
         """Within one ramp of the last output and, as far as that allows, of the plan's next."""
         sources, state, on = self.system.sources, self._state, self.schedule.on[t]
         high = self.known.offered_mw[t] * on
-        if sources.flat_out:
+        if sources.at_full_output:
             return high, high
         rise, fall = sources.ramp_limits_mw(state.on, on)
         low, high = np.fmax(sources.p_min_mw, state.p_mw - fall) * on, np.fmin(high, state.p_mw + rise)
@@ -104,15 +109,15 @@ class Operator:
             low, high = (np.minimum(np.maximum(limit, low), high) for limit in near)
         return low * on, np.maximum(low, high) * on
 
-    def _dispatch(self, t: int, stale: bool) -> tuple[StepProblem, Decision]:
-        problem = self.problem(t, stale)
+    def _dispatch(self, t: int, off_plan: bool) -> tuple[StepProblem, Decision]:
+        problem = self.problem(t, off_plan)
         planned = problem.candidate(self.schedule.p_mw[t], self.schedule.q_mvar[t])
-        if stale:  # wind and PV that the plan used in full follow the weather
-            offered_mw = self._course.offered_mw[t - self._course.made_at]
+        if off_plan:  # wind and PV that the plan used in full follow the weather
+            offered_mw = self._reference.offered_mw[t - self._reference.made_at]
             full = ~problem.step.is_generator & (self.schedule.p_mw[t] >= offered_mw * (1 - 1e-4))
             planned[: problem.size][full] = problem.step.high_mw[full]
         proposal = None
-        if stale and self._rough and self._settings.refine:
+        if off_plan and self._concave and self._settings.refine:
             problem.score(planned[None])
             p_mw, kron = planned[: problem.size], self.system.kron
             weight = 1 - kron.gradient(p_mw) if kron else np.ones(problem.size)
@@ -122,11 +127,11 @@ class Operator:
             )
         return problem, dispatch(problem, planned, proposal, self._settings, self._rng)
 
-    def problem(self, t: int, stale: bool) -> StepProblem:
+    def problem(self, t: int, off_plan: bool) -> StepProblem:
         """The choice in step t. What a fresh plan could not meet is loosened to what it reached."""
-        system, schedule, course, state = self._base, self.schedule, self._course, self._state
+        system, schedule, reference, state = self._base, self.schedule, self._reference, self._state
         sources, tie, limits, h = system.sources, system.tie, system.limits, system.time.step_h
-        at, on, factor = t - course.made_at, schedule.on[t], self.known.load_factor[t]
+        at, on, factor = t - reference.made_at, schedule.on[t], self.known.load_factor[t]
         injection = system.existing - factor * system.demand[t]
         if schedule.unserved_mw[t]:
             injection += system.sheddable[t] * (schedule.unserved_mw[t] / system.sheddable[t].real.sum())
@@ -143,17 +148,17 @@ class Operator:
         generator_max = (
             sources.rated_mw @ running - limits.reserve_share * load_mw if limits.reserve_share else np.inf
         )
-        later_emission = course.later_emission[at] + self._first_course.later_emission[course.stop - 1]
+        later_emission = reference.later_emission[at] + self._day_ahead.later_emission[reference.stop - 1]
         emission_max = limits.emission_max - state.emitted - later_emission
-        if not stale:
-            emission_max = max(emission_max, course.emission[at] + 1e-8 * abs(course.emission[at]))
-        if not stale and course.answer.gives_way:
-            given_mw = schedule.tie_mw[t] + course.answer.imbalance_mw[at]
+        if not off_plan:
+            emission_max = max(emission_max, reference.emission[at] + 1e-8 * abs(reference.emission[at]))
+        if not off_plan and reference.answer.relaxes_limits:
+            given_mw = schedule.tie_mw[t] + reference.answer.imbalance_mw[at]
             tie_low, tie_high = min(tie_low, given_mw), max(tie_high, given_mw)
             local_max = max(local_max, schedule.p_mw[t].sum())
             generator_max = max(generator_max, schedule.p_mw[t] @ running)
 
-        peak = max(state.peak_mw, course.peak_mw), system.cost_weight * tie.demand_charge / h
+        peak = max(state.peak_mw, reference.peak_mw), system.cost_weight * tie.demand_charge / h
         step = Step(
             *self._window(t),
             zones_mw=sources.zones_mw,
@@ -164,15 +169,15 @@ class Operator:
             local_max_mw=local_max,
             generator_max_mw=generator_max,
         )
-        around = Surroundings(
+        conditions = StepConditions(
             fixed_q_mvar=sources.fixed_q_mvar(self.known.offered_mw[t]),
             injection=injection,
-            excess_allowed=0.0 if stale else course.excess[at],
+            excess_allowed=0.0 if off_plan else reference.excess[at],
             emission_curves=sources.emission * on,
             emission_trade=np.array([0, 0, tie.emission[t], 0, 0, 0.0]),
             emission_max=emission_max / h,
         )
-        return StepProblem(system, step, around)
+        return StepProblem(system, step, conditions)
 
     def _worth_a_new_plan(self, t: int, problem: StepProblem, decision: Decision) -> bool:
         """A step that breaks a limit is, and so is one that spills or peaks while a store could help."""
@@ -182,22 +187,22 @@ class Operator:
             if not step.trade[TIE_LOW] - 1e-9 <= decision.tie_mw <= step.trade[TIE_HIGH] + 1e-9:
                 return True
             sources = self.system.sources
-            coupled = len(slots) or sources.commitment.free.any() or problem.around.emission_max < np.inf
+            coupled = len(slots) or sources.commitment.free.any() or problem.conditions.emission_max < np.inf
             ramps = np.isfinite(np.minimum(sources.ramp_up_mw, sources.ramp_down_mw)).any()
-            return bool((coupled or ramps) and not self._course.breaches[t - self._course.made_at])
+            return bool((coupled or ramps) and not self._reference.breaches[t - self._reference.made_at])
         noticeable_mw, planned_mw = 0.005 * self._base.typical_mw, self.schedule.slot_mw[slots]
         if step.trade[-1] and decision.tie_mw > step.trade[PEAK_MW] + 1e-3 * noticeable_mw:
             return bool(np.any(planned_mw < stores.discharge_mw[slots] * (1 - 1e-6) - 1e-12))
         if decision.tie_mw > step.trade[TIE_LOW] + noticeable_mw:
             return False
-        renewable, offered_mw = ~step.is_generator, self._course.offered_mw[t - self._course.made_at]
+        renewable, offered_mw = ~step.is_generator, self._reference.offered_mw[t - self._reference.made_at]
         spilt_mw = (self.known.offered_mw[t] - decision.p_mw)[renewable].sum()
         foreseen_mw = (offered_mw - self.schedule.p_mw[t])[renewable].sum()
         room = planned_mw > -stores.charge_mw[slots] * (1 - 1e-6)
         return bool(spilt_mw > noticeable_mw > foreseen_mw and room.any())
 
     def _replan(self, t: int) -> bool:
-        steps, first = self._ahead(t), self._first_course
+        steps, first = self._ahead(t), self._day_ahead
         # What the first plan emits and imports after these steps counts as spent.
         state = replace(
             self._state,
@@ -216,7 +221,7 @@ class Operator:
         for name, values in by_step.items():
             values[:] = getattr(answer.schedule, name)
         self.schedule.slot_mw[later] = answer.schedule.slot_mw
-        self._course, self.replanned[t] = Course(rest, answer, t), True
+        self._reference, self.replanned[t] = ReferencePlan(rest, answer, t), True
         self._planned_count = self._checked_count = self.known.count.copy()
         return True
 

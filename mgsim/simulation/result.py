@@ -10,10 +10,11 @@ import xarray as xr
 
 from mgsim.audit.audit import COST_PARTS, Audit
 from mgsim.audit.findings import KINDS
-from mgsim.dispatch.dispatcher import Author
+from mgsim.dispatch.dispatcher import DecidedBy
+from mgsim.scenario.core import Scenario, Source
 from mgsim.scenario.schema import Header
 from mgsim.simulation import variables
-from mgsim.simulation.day import Job, Lived, Plan
+from mgsim.simulation.day import Job, Plan, SimulatedDay, day_ahead, make_plan, prepare
 from mgsim.system.model import Schedule, System
 from mgsim.version import FORMAT, __version__
 
@@ -29,19 +30,28 @@ _COORDINATES = {
 }
 
 
-def lived_values(lived: Lived) -> dict[str, Any]:
+def simulated_values(simulated: SimulatedDay) -> dict[str, Any]:
     """One day's variables, as plain arrays."""
-    authors = np.array([decision.author for decision in lived.decisions], np.int8)
-    values = variables.day_values(lived.system, lived.schedule, lived.audit)
-    return values | {"decided_by": authors, "replanned": lived.replanned}
+    deciders = np.array([decision.decided_by for decision in simulated.decisions], np.int8)
+    values = variables.day_values(simulated.system, simulated.schedule, simulated.audit)
+    return values | {"decided_by": deciders, "replanned": simulated.replanned}
 
 
-def result_tree(job: Job, plan: Plan, ahead: Lived, samples: Mapping[str, Any] | None = None) -> xr.DataTree:
-    """`samples` has the arrays of `lived_values`, stacked over the drawn days."""
-    values = lived_values(ahead) | _bounds(job.system, plan.bound, ahead.audit)
+def day_ahead_result(scenario: Source) -> xr.DataTree:
+    """A scenario's audited day-ahead schedule, with no Monte Carlo samples."""
+    job = prepare(Scenario.load(scenario))
+    plan = make_plan(job)
+    return result_tree(job, plan, day_ahead(job, plan))
+
+
+def result_tree(
+    job: Job, plan: Plan, ahead: SimulatedDay, samples: Mapping[str, Any] | None = None
+) -> xr.DataTree:
+    """`samples` has the arrays of `simulated_values`, stacked over the drawn days."""
+    values = simulated_values(ahead) | _bounds(job.system, plan.bound, ahead.audit)
     # Where a limit gives way, the plan's prices are those of the least breach and not of energy.
-    answer = plan.course.answer
-    priced = ahead.audit.findings.feasible and not answer.gives_way
+    answer = plan.reference.answer
+    priced = ahead.audit.findings.feasible and not answer.relaxes_limits
     values["marginal_price_per_mwh"] = answer.price * (1 if priced else math.nan)
     tree = schedule_tree(job, ahead.schedule, ahead.audit, values)
     if samples:
@@ -87,8 +97,8 @@ def dataset(job: Job, values: Mapping[str, Any], leading: str | None = None) -> 
         attrs: dict[str, Any] = {"long_name": long_name}
         attrs["units"] = units.format(currency=header.currency, emission=header.emission_unit)
         if name == "decided_by":
-            attrs["flag_values"] = np.array(list(Author), np.int8)
-            attrs["flag_meanings"] = " ".join(author.name.lower() for author in Author)
+            attrs["flag_values"] = np.array(list(DecidedBy), np.int8)
+            attrs["flag_meanings"] = " ".join(decided_by.name.lower() for decided_by in DecidedBy)
         data[name] = ((leading, *dims) if leading else dims, value, attrs)
     assets = variables.assets(system)
     labels: dict[str, tuple[str, Any]] = {

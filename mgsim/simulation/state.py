@@ -49,14 +49,14 @@ def part_of(system: System, steps: slice, state: State, planned_mwh: Floats) -> 
     )
 
 
-def flat_out(system: System) -> System:
+def at_full_output(system: System) -> System:
     """The system with no control over its sources, which all run at full output and unity power factor."""
     sources = system.sources
     never, always = np.zeros(len(sources), bool), np.ones(len(sources), bool)
     free = np.full(len(sources), np.inf)
     uncontrolled = replace(
         sources,
-        flat_out=True,
+        at_full_output=True,
         q_per_p=np.zeros(len(sources)),
         ramp_up_mw=free,
         ramp_down_mw=free,

@@ -10,21 +10,20 @@ import numpy as np
 import xarray as xr
 
 from mgsim.errors import InputError, Problems
+from mgsim.parallel.checkpoints import Piece
+from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
-from mgsim.scenario.core import Draft, Scenario, Source, spec_of
+from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys, spec_of
 from mgsim.scenario.merge import value_at
 from mgsim.scenario.schema import ASSETS, SECTIONS, Header
 from mgsim.scenario.units import mega, to_mega, with_prefix
 from mgsim.scenario.values import is_number
 from mgsim.simulation import day
 from mgsim.simulation.result import attributes
-from mgsim.studies import points, refusals
-from mgsim.studies.checkpoints import Piece
-from mgsim.studies.labels import coordinate, key_units, labelled
+from mgsim.studies import binding_limit, points
 from mgsim.studies.point_table import point_table
 from mgsim.studies.points import Point, Rule
-from mgsim.studies.run import chance_keys
-from mgsim.studies.workers import Workers
+from mgsim.studies.variables import coordinate, key_units, labelled
 
 REACH = 1e6  # the search goes up to this many times the starting value, and down to as small a part of it
 DIGITS = 4
@@ -56,7 +55,7 @@ def hosting(
     if curtailment is None:
         curtailment = 0.0 if grow.startswith(("wind.", "pv.")) else 1.0
     _require_shares(share, curtailment)
-    fixed = {**(changes or {}), **chance_keys(samples, seed)}
+    fixed = {**(changes or {}), **sampling_keys(samples, seed)}
     start = _starting_value(Draft.of(scenario).changed(fixed), grow)
     fixed.pop(grow, None)
     whole = _takes_whole_numbers(grow)
@@ -79,7 +78,7 @@ def hosting(
             else:
                 texts[value] = points.as_text(loaded)
                 tried[value] = _trial(pool, loaded, rule, f"Trying {value:,.10g}")
-        return not refusals.in_short(tried[value], rule)
+        return not binding_limit.in_short(tried[value], rule)
 
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         limit, refused = search(accepts, start, whole)
@@ -91,7 +90,7 @@ def hosting(
                 f"{binding[1]} The key changes nothing; `scale` grows an asset with its profile.",
             )
     elif refused in texts:
-        binding = refusals.in_full(texts[refused], tried[refused], rule)
+        binding = binding_limit.in_full(texts[refused], tried[refused], rule)
     else:
         binding = "valid range", str(tried[refused].values["reason"])
 
@@ -100,7 +99,7 @@ def hosting(
     attrs |= {"key": grow, "share": float(share), "curtailment": float(curtailment)}
     result = point_table([tried[value] for value in values], dims, "hosting", attrs)
     result.coords["value"] = coordinate("point", np.array(values, float), grow, units)
-    words = np.array([refusals.in_short(tried[value], rule) for value in values], object)
+    words = np.array([binding_limit.in_short(tried[value], rule) for value in values], object)
     result.update(labelled({"accepted": words == "", "refusal": words}, attrs, ("point",)))
     result.update(labelled(dict(zip(("binding", "binding_reason"), binding)), attrs))
     result["limit"] = (), float(limit), {"long_name": f"largest {grow} that can be hosted", "units": units}
@@ -144,7 +143,7 @@ def _trial(pool: Workers, scenario: Scenario, rule: Rule, stage: str) -> Point:
         wave = blocks[len(pieces) : 2 * len(pieces) + 4]
         pieces += points.solve(pool, [(text, block) for block in wave], stage, rule)
         point = Point.joined(pieces)
-        if len(pieces) == len(blocks) or refusals.in_short(point, rule):
+        if len(pieces) == len(blocks) or binding_limit.in_short(point, rule):
             return point
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 from mgsim import limits
 from mgsim.audit.findings import KINDS
 from mgsim.studies import risk
-from mgsim.studies.labels import LABELS, coordinate, labelled
 from mgsim.studies.points import BY_ASSET, BY_STEP, Point
+from mgsim.studies.variables import LABELS, coordinate, labelled
 
 _MISSING = {"b": np.False_, "M": np.datetime64("NaT", "ns")}
 

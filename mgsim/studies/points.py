@@ -9,13 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from mgsim.errors import MgsimError
+from mgsim.parallel.checkpoints import Piece, key
+from mgsim.parallel.workers import Workers
 from mgsim.scenario.core import Scenario
 from mgsim.simulation import day
 from mgsim.simulation.result import result_tree
 from mgsim.simulation.variables import assets, day_values
-from mgsim.studies import days
-from mgsim.studies.checkpoints import Piece, key
-from mgsim.studies.workers import Workers
+from mgsim.studies import monte_carlo
 
 BY_ASSET = ("p_mw", "q_mvar", "available_mw", "energy_mwh", "on")
 BY_STEP = ("load_mw", "unserved_mw", "loss_mw", "cost", "emission")
@@ -42,7 +42,7 @@ ANY = Rule()
 @dataclass(frozen=True)
 class Point:
     values: Piece  # of the day-ahead schedule; only `status`, `feasible` and `reason` if there is none
-    drawn: Piece  # arrays (day, ...) of `days.totals`; empty with no drawn days
+    drawn: Piece  # arrays (day, ...) of `monte_carlo.totals`; empty with no drawn days
 
     @classmethod
     def failed(cls, reason: str) -> "Point":
@@ -73,7 +73,7 @@ def as_text(scenario: Scenario) -> str:
 
 
 def day_blocks(count: int) -> list[range]:
-    return days.blocks(count, LEAST_BLOCK) or [range(0)]
+    return monte_carlo.blocks(count, LEAST_BLOCK) or [range(0)]
 
 
 def solve(pool: Workers, items: Sequence[tuple[str, range]], stage: str, rule: Rule = ANY) -> list[Piece]:
@@ -86,30 +86,30 @@ def solve(pool: Workers, items: Sequence[tuple[str, range]], stage: str, rule: R
 
 
 @lru_cache(maxsize=1)
-def scheduled(text: str) -> tuple[day.Job, day.Plan, day.Lived]:
+def scheduled(text: str) -> tuple[day.Job, day.Plan, day.SimulatedDay]:
     """Kept, since a worker's next block of days is mostly of the same scenario."""
     job = day.prepare(Scenario(json.loads(text)))
     plan = day.make_plan(job)
     return job, plan, day.day_ahead(job, plan)
 
 
-def in_figures(job: day.Job, plan: day.Plan, lived: day.Lived) -> Piece:
+def in_figures(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> Piece:
     """The values of a Point."""
-    system, step_h, findings = lived.system, lived.system.time.step_h, lived.audit.findings
-    values, kinds = day_values(system, lived.schedule, lived.audit), assets(system)
+    system, step_h, findings = simulated.system, simulated.system.time.step_h, simulated.audit.findings
+    values, kinds = day_values(system, simulated.schedule, simulated.audit), assets(system)
     kind = np.array(list(kinds.values()), str)
     fed_mw = np.maximum(values["p_mw"], 0)
     supplied = fed_mw[:, ~np.isin(kind, ["battery", "ev_fleet"])].sum()
-    vm_min_pu = np.fmin.reduce(lived.audit.flows.vm_pu, axis=1, initial=np.nan)
-    tree = result_tree(job, plan, lived)
+    vm_min_pu = np.fmin.reduce(simulated.audit.flows.vm_pu, axis=1, initial=np.nan)
+    tree = result_tree(job, plan, simulated)
     found: Piece = {name: float(tree[name]) for name in ("objective", "lower_bound", "gap")}
     found |= {
-        "peak_import_mw": lived.schedule.tie_mw.max(initial=0),
+        "peak_import_mw": simulated.schedule.tie_mw.max(initial=0),
         "loss_mwh": values["loss_mw"].sum() * step_h,
         "lowest_voltage_pu": np.fmin.reduce(vm_min_pu),
         "renewable_share": fed_mw[:, np.isin(kind, ["wind", "pv"])].sum() / supplied if supplied else 0.0,
     }
-    found |= {name: value for name, value in days.totals(values, step_h).items() if name != "violated"}
+    found |= {name: value for name, value in monte_carlo.totals(values, step_h).items() if name != "violated"}
     found |= {name: values[name] for name in (*BY_ASSET, *BY_STEP)}
     found |= {"vm_min_pu": vm_min_pu, "step_h": step_h, "asset": np.array(list(kinds), str), "kind": kind}
     if system.time.date:
@@ -126,10 +126,10 @@ def _piece(rule: Rule, item: tuple[str, range]) -> Piece:
     try:
         job, plan, ahead = scheduled(text)
         piece = {} if numbers.start else in_figures(job, plan, ahead)
-        setting, totals, misses = days.Setting.of(job, plan, ahead), [], 0
+        inputs, totals, misses = monte_carlo.SampleInputs.of(job, plan, ahead), [], 0
         for number in numbers:
-            values = days.one_day(setting, number)
-            totals.append(days.totals(values, job.system.time.step_h) | {"number": number})
+            values = monte_carlo.one_day(inputs, number)
+            totals.append(monte_carlo.totals(values, job.system.time.step_h) | {"number": number})
             misses += not rule.met(totals[-1])
             if misses > rule.misses:
                 break
@@ -137,4 +137,6 @@ def _piece(rule: Rule, item: tuple[str, range]) -> Piece:
         raise
     except Exception as error:  # whatever becomes of one point, the others go on
         return Point.failed(str(error) if isinstance(error, MgsimError) else repr(error)).values
-    return piece | ({_DRAWN + name: value for name, value in days.stacked(totals).items()} if totals else {})
+    return piece | (
+        {_DRAWN + name: value for name, value in monte_carlo.stacked(totals).items()} if totals else {}
+    )

@@ -13,20 +13,19 @@ import xarray as xr
 
 from mgsim import limits
 from mgsim.errors import InputError, Problems
+from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
-from mgsim.scenario.core import Draft, Scenario, Source, spec_of
+from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys, spec_of
 from mgsim.scenario.merge import plain
 from mgsim.scenario.units import mega
 from mgsim.scenario.values import is_number
 from mgsim.simulation import day
 from mgsim.simulation.result import attributes
 from mgsim.simulation.variables import assets
-from mgsim.studies import points, ranges
-from mgsim.studies.labels import LABELS, coordinate, key_units
+from mgsim.studies import points, value_ranges
 from mgsim.studies.point_table import point_table, require_room
 from mgsim.studies.points import Point
-from mgsim.studies.run import chance_keys
-from mgsim.studies.workers import Workers
+from mgsim.studies.variables import LABELS, coordinate, key_units
 
 
 def sweep(
@@ -47,7 +46,7 @@ def sweep(
     `changes` sets keys at every point. Every point sees the same drawn days. The other keywords are `run`'s.
     """
     axes = _axes(vary)
-    fixed = {**(changes or {}), **chance_keys(samples, seed)}
+    fixed = {**(changes or {}), **sampling_keys(samples, seed)}
     fixed = {name: value for name, value in fixed.items() if name not in axes}
     Draft.of(scenario)  # a scenario that can't be opened is no point's fault
     count = math.prod(map(len, axes.values()))
@@ -112,7 +111,7 @@ def _axes(vary: Mapping[str, Iterable[Any] | str]) -> dict[str, list[Any]]:
 
 def _values(given: Iterable[Any] | str) -> list[Any]:
     if isinstance(given, str):
-        given = ranges.parse_values(given)
+        given = value_ranges.parse_values(given)
     if not isinstance(given, Iterable) or isinstance(given, Mapping):
         raise InputError(f"needs a list of values, but has {given!r:.60}.")
     values = [_plain(value) for value in itertools.islice(given, limits.SWEEP_POINTS + 1)]
@@ -142,4 +141,6 @@ def _dimension(name: str) -> str:
 
 def _hints(axes: Mapping[str, list[Any]]) -> list[str]:
     typed = (value for values in axes.values() for value in values if isinstance(value, str))
-    return [ranges.HOW] if any(re.fullmatch(r"[\d.]+([:-][\d.]+){1,2}", value) for value in typed) else []
+    return (
+        [value_ranges.HOW] if any(re.fullmatch(r"[\d.]+([:-][\d.]+){1,2}", value) for value in typed) else []
+    )

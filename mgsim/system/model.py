@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mgsim.arrays import Bools, Complexes, Floats, Ints
+from mgsim.powerflow.network import Network
+from mgsim.powerflow.solver import PowerFlow, solver_for
 from mgsim.scenario.schema import Limits, Uncertainty
-from mgsim.system.network import Network
 from mgsim.system.sources import EXP, EXP_RATE, LINEAR, VALVE_FROM, VALVE_RATE, Sources, curve_values
 from mgsim.system.stores import Stays, Stores
 from mgsim.system.weather import States
@@ -108,6 +109,11 @@ class System:
     @property
     def nodes(self) -> int:
         return self.network.nodes if self.network else 1
+
+    @cached_property
+    def power_flow(self) -> PowerFlow:
+        assert self.network is not None
+        return solver_for(self.network)
 
     @cached_property
     def demand(self) -> Complexes:

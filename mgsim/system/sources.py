@@ -90,7 +90,7 @@ class Sources:
     p_initial_mw: Floats  # NaN if the first step is free
     zones_mw: Floats  # (source, zone, 2), in order and padded with infinity
     commitment: Commitment
-    flat_out: bool = False  # no control: each gives all that it can
+    at_full_output: bool = False  # no control: each gives all that it can
 
     def __len__(self) -> int:
         return len(self.names)

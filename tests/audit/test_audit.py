@@ -203,7 +203,7 @@ def test_a_spread_fleet_is_held_to_what_its_vehicles_can_do(tmp_path):
 def test_a_drawn_day_is_checked_by_its_residual():
     job = day.prepare(mgsim.Scenario(DAY))
     system, schedule = job.system, day.day_ahead(job, day.make_plan(job)).schedule
-    voltage = system.network.flow.solve(system.injection(schedule)).voltage
+    voltage = system.power_flow.solve(system.injection(schedule)).voltage
     ours, theirs = (
         flows.by_residual(system, schedule, voltage, 1e-6),
         flows.by_pandapower(system, schedule, job.resolved["network"]),

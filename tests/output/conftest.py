@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mgsim
-from mgsim.studies.compare import compare
-from mgsim.studies.fit import fit
+from mgsim.commands.fit import fit
+from mgsim.studies.compare.study import compare
 
 PRICE = [0.1] * 6 + [0.3] * 4 + [0.05] * 6 + [0.3] * 8
 VANS = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mgsim
-from mgsim.planning import valves
+from mgsim.planning.valves import search
 from mgsim.simulation.day import prepare
 
 
@@ -49,7 +49,7 @@ def test_the_valve_point_day_beats_its_quoted_record():
 
 
 def test_a_seed_repeats_exactly(monkeypatch):
-    monkeypatch.setattr(valves, "_MOVES_PER_CELL", 100)
+    monkeypatch.setattr(search, "_MOVES_PER_CELL", 100)
     first, second, other = (mgsim.run("deed5", seed=seed)["p_mw"] for seed in (3, 3, 4))
     assert first.equals(second)
     assert not first.equals(other)

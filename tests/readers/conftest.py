@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from mgsim.readers.series import read_series
+from mgsim.readers.series.read import read_series
 from mgsim.timegrid import TimeGrid
 
 

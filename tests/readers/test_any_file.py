@@ -8,11 +8,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mgsim.commands.fit import fit
 from mgsim.errors import InputError
-from mgsim.readers.series import read_series
-from mgsim.readers.sessions import read_sessions
-from mgsim.readers.tables import read_matrix
-from mgsim.studies.fit import fit
+from mgsim.readers.charging_logs.sessions import read_sessions
+from mgsim.readers.series.read import read_series
+from mgsim.readers.tables.table import read_matrix
 from mgsim.timegrid import TimeGrid
 
 SEEDS = [

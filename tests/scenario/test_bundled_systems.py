@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import mgsim
 from mgsim.scenario import bundled
 from mgsim.scenario.core import spec_of
-from mgsim.system.lower import lower
+from mgsim.system.lowering.lower import lower
 
 # Published optima, or those of a separate exact model where the literature has none.
 OPTIMA = {

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 import mgsim
 from mgsim.cli.compare import command
-from mgsim.studies.compare import compare
-from mgsim.studies.compare_result import Trial, assemble
-from mgsim.studies.compare_tables import summary_cells
+from mgsim.studies.compare.result import Trial, assemble
+from mgsim.studies.compare.study import compare
+from mgsim.studies.compare.tables import summary_cells
 
 # Equal marginal costs put the two units at 75 and 25 MW.
 TWO_UNITS = {

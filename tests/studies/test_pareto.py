@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mgsim
-from mgsim.studies import front
+from mgsim.studies.pareto import front
 
 QUADRATIC = {
     "coal": {"p_max_mw": 100, "cost_per_mwh": 10, "cost_per_mw2h": 0.05, "emission_per_mw2h": 0.03},

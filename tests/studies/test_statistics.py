@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mgsim.studies.statistics import friedman, holm, mean_ranks, quade, wilcoxon
+from mgsim.studies.compare.statistics import friedman, holm, mean_ranks, quade, wilcoxon
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ from small_sites import car_park, windy_site
 import mgsim
 from mgsim.output import study_summary
 from mgsim.output.save import save
-from mgsim.studies.ranges import parse_values
+from mgsim.studies.value_ranges import parse_values
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, short, text
 from mgsim.output.charts.style import DASHES, KIND_COLOURS, ORANGE, PINK
 from mgsim.output.charts.time_axis import TimeAxis
-from mgsim.output.summary import KIND_NAMES, counted
+from mgsim.output.summary import KIND_NAMES
+from mgsim.text import counted
 
 _MOST_ROWS = 600
 

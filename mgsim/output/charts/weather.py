@@ -18,7 +18,7 @@ QUANTITIES = {
 }
 
 
-def daily_course(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
+def daily_profile(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
     mean, std, _ = _fitted(study, quantity)
     _, name, unit, colour, _ = QUANTITIES[quantity]
     axes, edges = canvas.axes(f"{name}, {unit}"), np.repeat(np.arange(25), 2)[1:-1]

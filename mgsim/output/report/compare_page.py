@@ -7,7 +7,8 @@ import xarray as xr
 
 from mgsim.output.charts import algorithms
 from mgsim.output.report.page import Page, Table, Tile, pictures
-from mgsim.output.summary import column, counted, money
+from mgsim.output.summary import column, money
+from mgsim.text import counted
 
 _SIGNIFICANT = 0.05
 

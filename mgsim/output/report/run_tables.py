@@ -7,9 +7,9 @@ import xarray as xr
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import short
 from mgsim.output.charts.money import cost_parts, has_marginal_prices
+from mgsim.output.exports.tables import Rows
 from mgsim.output.report.page import Table
 from mgsim.output.summary import KIND_NAMES, Units, column, money_column
-from mgsim.output.tables import Rows
 from mgsim.output.timeline import local_starts
 from mgsim.timegrid import TimeGrid
 

@@ -12,7 +12,8 @@ from mgsim.output.charts import studies, weather
 from mgsim.output.report.compare_page import compare_page
 from mgsim.output.report.page import Page, Table, Tile, pictures
 from mgsim.output.report.study_tables import hosting_table, pareto_table, sweep_table
-from mgsim.output.summary import column, counted, gap_text, money, number, percent
+from mgsim.output.summary import column, gap_text, money, number, percent
+from mgsim.text import counted
 
 _MOST_PROBLEMS, _MOST_FIGURES = 3, 7
 # The figure that shows each kind of limit coming near.
@@ -166,7 +167,7 @@ def fit_page(study: xr.Dataset) -> Page:
             ("File", read),
             *((key.capitalize(), rest) for key, _, rest in (s.partition(": ") for s in found)),
         ],
-        pictures=pictures(study, [], [partial(weather.daily_course, quantity=q) for q in present])
+        pictures=pictures(study, [], [partial(weather.daily_profile, quantity=q) for q in present])
         + pictures(study, [partial(weather.histograms, quantity=q) for q in present]),
         tables=[Table("Hour by hour", head, list(zip(*columns)), caption)],
     )

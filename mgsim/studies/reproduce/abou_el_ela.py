@@ -9,10 +9,10 @@ from scipy import stats
 from mgsim.scenario import bundled
 from mgsim.scenario.assets import Pv
 from mgsim.scenario.core import Scenario, spec_of
+from mgsim.simulation.result import day_ahead_result
 from mgsim.studies.reproduce.printed import Printed, audited, figures
 from mgsim.studies.reproduce.rows import Paper, Row, Verdict, minimised, observed
-from mgsim.studies.run import run
-from mgsim.system.lower import lower
+from mgsim.system.lowering.lower import lower
 from mgsim.system.weather import module_polynomial
 
 NAME = "abou-el-ela"
@@ -69,8 +69,8 @@ def _hour(hour: int, printed: dict[str, Printed]) -> Iterator[Row]:
 
 
 def _days(feeder: str, printed: dict[str, Printed]) -> Iterator[Row]:
-    alone, flat_out, optimised = cases = feeder, f"{feeder}_case2", f"{feeder}_case3"
-    results = {case: run(case) for case in cases}
+    alone, at_full_output, optimised = cases = feeder, f"{feeder}_case2", f"{feeder}_case3"
+    results = {case: day_ahead_result(case) for case in cases}
     loss_kw = {case: 1000 * float(result["loss_mw"].isel(time=11)) for case, result in results.items()}
 
     def voltages(case: str) -> Iterator[Row]:
@@ -82,10 +82,10 @@ def _days(feeder: str, printed: dict[str, Printed]) -> Iterator[Row]:
 
     yield observed(alone, "loss, hour 12 (kW)", printed[f"{alone} loss 12"], loss_kw[alone])
     yield from voltages(alone)
-    if figure := printed.get(f"{flat_out} import"):
-        import_kw = 1000 * results[flat_out]["p_mw"].sel(asset="grid").to_numpy()
+    if figure := printed.get(f"{at_full_output} import"):
+        import_kw = 1000 * results[at_full_output]["p_mw"].sel(asset="grid").to_numpy()
         note = f"Ours is in hour {import_kw.argmax() + 1}. The printed one is in hour 14."
-        yield observed(flat_out, "largest import (kW)", figure, import_kw.max(), note)
+        yield observed(at_full_output, "largest import (kW)", figure, import_kw.max(), note)
     yield from voltages(optimised)
     cut = 100 * (1 - loss_kw[optimised] / loss_kw[alone])
     yield observed(optimised, "loss saved on case 1, hour 12 (%)", printed[f"{optimised} loss cut 12"], cut)

@@ -12,7 +12,7 @@ from mgsim.audit.audit import audit
 from mgsim.audit.findings import Tolerance
 from mgsim.scenario import bundled
 from mgsim.scenario.core import Scenario, spec_of
-from mgsim.system.lower import lower
+from mgsim.system.lowering.lower import lower
 from mgsim.system.model import Schedule
 
 FOLDER = bundled.PROFILES / "printed"

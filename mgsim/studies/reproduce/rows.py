@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from mgsim.scenario.core import Scenario
+from mgsim.simulation.result import day_ahead_result
 from mgsim.studies.reproduce.printed import Audited, Printed
-from mgsim.studies.run import run
 
 
 class Verdict(StrEnum):
@@ -61,7 +61,7 @@ def minimised(
     note: str = "",
 ) -> Row:
     """Solve the scenario now. Its objective is the quantity that was printed."""
-    result = run(scenario)
+    result = day_ahead_result(scenario)
     ours, bound = float(result["objective"]), float(result["lower_bound"])
     if not result["feasible"]:
         ours, note = math.nan, "Our schedule failed its audit."

@@ -1,0 +1,1 @@
+"""Reads a schedule that was made elsewhere, so that it can be audited."""

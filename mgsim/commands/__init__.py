@@ -1,0 +1,1 @@
+"""The Python functions behind `run`, `check`, `init`, `fit` and `audit`."""

@@ -1,0 +1,40 @@
+"""Validates a scenario without solving it."""
+
+from collections import Counter
+
+from mgsim.output.summary import Units
+from mgsim.scenario.core import Scenario, Source, readings_of
+from mgsim.simulation.day import prepare
+from mgsim.simulation.variables import assets
+
+
+def check(scenario: Source) -> str:
+    """What was understood of a scenario and of each of its files. Bad input raises an InputError."""
+    loaded = Scenario.load(scenario)
+    system = prepare(loaded).system
+    time, units, load_mw = system.time, Units.for_size(system.typical_mw), system.load_mw
+    start = f", from {time.date} in {time.timezone}" if time.date else ""
+    rows = {
+        "Time": f"{time.steps} step{'s' * (time.steps > 1)} of {time.step_minutes:g} min{start}",
+        "Load": f"{units.energy(load_mw.sum() * time.step_h)}, peak {units.power(load_mw.max())}",
+        "Assets": ", ".join(f"{count} {kind}" for kind, count in Counter(assets(system).values()).items()),
+        "Network": system.network.describe()
+        if system.network
+        else "Kron losses"
+        if system.kron
+        else "one bus",
+    }
+    if not system.tie.present:
+        rows["Grid"] = "none: islanded"
+    if len(system.stays.names):
+        rows["Vehicles"] = f"{system.stays.count.sum():,.0f} stays in {len(system.stays.names)} cohorts"
+    keys_by_reading: dict[str, list[str]] = {}
+    for key, reading in (line.split(": ", 1) for line in readings_of(loaded)):
+        keys_by_reading.setdefault(reading, []).append(key)
+    blocks = [
+        [f"{loaded.name} is valid."],
+        [f"  {label:9} {text}" for label, text in rows.items()],
+        [f"{', '.join(keys)}\n  {reading}" for reading, keys in keys_by_reading.items()],
+        [f"Note: {note}." for note in system.notes],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)

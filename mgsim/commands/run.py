@@ -1,0 +1,87 @@
+"""The main job: the day-ahead schedule, and the drawn days."""
+
+import os
+
+import numpy as np
+import xarray as xr
+
+from mgsim import limits
+from mgsim.errors import InputError
+from mgsim.optimizers.task import Algorithm
+from mgsim.parallel.checkpoints import Piece, key
+from mgsim.parallel.workers import Workers
+from mgsim.progress import Progress, silent
+from mgsim.scenario import bundled
+from mgsim.scenario.core import Scenario, Source, sampling_keys
+from mgsim.simulation import day
+from mgsim.simulation.result import result_tree
+from mgsim.simulation.variables import VARIABLES, assets
+from mgsim.studies import monte_carlo, risk
+from mgsim.studies.variables import labelled
+from mgsim.system.model import System
+
+
+def run(
+    scenario: Source = bundled.DEMO,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    regret: bool = False,
+    solver: Algorithm | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
+) -> xr.DataTree:
+    """Schedule a scenario: a path, a bundled name, a dictionary or a `Scenario`.
+
+    `samples` is the number of drawn days, and `regret` compares each with perfect foresight. They run on
+    `workers` local processes or on the Dask cluster at `scheduler`; by default, on all cores if they are
+    many. Finished days are kept in the folder `checkpoints`, if one is given, and found there again.
+    """
+    job = day.prepare(Scenario.load(scenario, sampling_keys(samples, seed)), solver)
+    count = job.system.uncertainty.samples
+    if regret and not count:
+        raise InputError("Regret needs drawn days. Ask for some, such as with --samples 100.")
+    limits.require_within(
+        count * _values_per_day(job.system),
+        limits.RESULT_CELLS,
+        "values of drawn days",
+        "Draw fewer, or use a sweep over `uncertainty.samples`, which keeps only the risk figures.",
+    )
+    with Workers(workers, scheduler, progress, checkpoints) as pool:
+        progress("Planning", 0, 0)
+        plan = day.make_plan(job)
+        ahead = day.day_ahead(job, plan, progress)
+        if not count:
+            return result_tree(job, plan, ahead)
+        values = _drawn_days(pool, monte_carlo.SampleInputs.of(job, plan, ahead, regret), solver)
+    tree = result_tree(job, plan, ahead, {name: values[name] for name in values if name in VARIABLES})
+    further = {name: values[name] for name in values if name not in VARIABLES}
+    tree["samples"].update(labelled(further, tree.attrs, ("sample",)))
+    figures = risk.figures(monte_carlo.totals(values, job.system.time.step_h))
+    tree["risk"] = xr.Dataset(labelled(figures, tree.attrs))
+    return tree
+
+
+def _drawn_days(pool: Workers, inputs: monte_carlo.SampleInputs, solver: Algorithm | None) -> Piece:
+    count = inputs.job.system.uncertainty.samples
+    blocks = monte_carlo.blocks(count, least=10)
+    # A plan that met its time limit may differ from run to run, so the schedule is part of the key.
+    planned = inputs.promised_mw.tolist(), inputs.plan.reference.answer.schedule.slot_mw.tolist()
+    whole = key("days", inputs.job.resolved, planned, inputs.regret)
+    # No key can tell whether a user's own algorithm has changed, so its days are not kept.
+    keys = None if solver else [key(whole, block.start, block.stop) for block in blocks]
+    values = {name: np.empty((count, *one.shape), one.dtype) for name, one in inputs.blank.items()}
+    sizes = [len(block) for block in blocks]
+    for index, piece in pool.map(
+        monte_carlo.block_values, inputs, blocks, "Drawn days", keys=keys, sizes=sizes
+    ):
+        for name, column in values.items():
+            column[blocks[index].start : blocks[index].stop] = piece[name]
+    return values
+
+
+def _values_per_day(system: System) -> int:
+    network = len(system.network.bus_ids) + len(system.network.branch_names) if system.network else 0
+    return system.time.steps * (6 * len(assets(system)) + network + 7)

@@ -1,0 +1,1 @@
+"""Workers, the Dask cluster and checkpoints. They know nothing of power."""

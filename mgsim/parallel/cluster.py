@@ -1,0 +1,220 @@
+"""A Dask client, on the user's cluster or on workers that it starts. Only large jobs import this."""
+
+import logging
+import os
+import pickle
+import queue
+import re
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster
+
+from mgsim.errors import InputError, MgsimError
+from mgsim.parallel.pickling import pack
+from mgsim.progress import Progress
+from mgsim.version import __version__
+
+CONNECT_S = 10.0
+PATIENCE_S = 600.0  # with no worker at all
+_RESUME = "Finished work is kept: run the same command again."
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LOCAL: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.worker-ttl": None,  # a solver may hold the interpreter for minutes
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
+
+
+class Cluster:
+    """The cluster at `address` or, without one, `count` local workers."""
+
+    def __init__(self, address: str | None, count: int, progress: Progress) -> None:
+        self._progress, self._address = progress, address
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._restarts = 2 * count
+        with ExitStack() as stack:
+            self._stack = stack
+            # Dask logs what it also raises, and a lost worker is no news: its pieces are done again.
+            logger = logging.getLogger("distributed")
+            self._stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+            self._client = self._start(count) if address is None else self._connect(address)
+            self._stack = stack.pop_all()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def map(
+        self, work: Callable[[Any, Any], Any], shared: Any, items: Mapping[int, Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Keeps a few items ahead of each worker, so that memory does not grow with their number."""
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        running: dict[Any, int] = {}
+        waiting = iter(items)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                # A task, unlike scattered data, is made again when the worker that held it is lost.
+                common = self._client.submit(bytes, pack((work, shared)), pure=False)
+            threads, checked = 0, -PATIENCE_S
+            for _ in items:
+                future = None
+                while future is None:
+                    if time.monotonic() - checked > 2:
+                        threads, checked = self._threads(), time.monotonic()
+                    for index in islice(waiting, max(3 * threads - len(running), 0)):
+                        sent = self._client.submit(_do, common, pack(items[index]), __version__, pure=False)
+                        running[sent] = index
+                        sent.add_done_callback(finished.put)
+                    future = _next(finished)
+                yield running.pop(future), self._result(future)
+        except OSError as error:
+            raise self._lost() from error
+
+    def _result(self, future: Any) -> Any:
+        try:
+            if future.status == "cancelled":
+                raise self._lost()
+            return future.result()
+        except KilledWorker:
+            raise MgsimError(
+                "One piece of work ended several workers in turn, most likely by taking all their memory. "
+                f"Use fewer workers. {_RESUME}"
+            ) from None
+        finally:
+            future.release()
+
+    def _lost(self) -> MgsimError:
+        return MgsimError(f"The connection to the scheduler {self._address or ''} was lost. {_RESUME}")
+
+    def _threads(self) -> int:
+        """How many pieces the cluster can work on at once. Waits until that is at least one."""
+        since = time.monotonic()
+        while True:
+            self._replace_ended()
+            if self._client.status != "running":
+                raise self._lost()
+            if threads := sum(self._client.nthreads().values()):
+                return max(int(threads), len(self._processes))
+            if time.monotonic() - since > PATIENCE_S:
+                raise MgsimError(f"The cluster has no workers. Start some with `dask worker`. {_RESUME}")
+            if self._address:
+                self._progress(f"Waiting for workers to join {self._address}", 0, 0)
+            time.sleep(0.05)
+
+    def _connect(self, address: str) -> Any:
+        if not isinstance(address, str) or not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d{1,5}/?", address):
+            raise InputError(f"scheduler: {address!r} is not an address such as tcp://127.0.0.1:8786.")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the versions that matter are compared below
+                client = Client(address.rstrip("/"), timeout=CONNECT_S, set_as_default=False)
+        except Exception as error:
+            raise InputError(
+                f"scheduler: no Dask scheduler answers at {address} ({error}). Check that `dask scheduler` "
+                "runs there, with the same version of Dask, and that the port is not its dashboard's."
+            ) from None
+        self._stack.callback(client.close)
+        _require_same_versions(client, address)
+        return client
+
+    def _start(self, count: int) -> Any:
+        self._stack.enter_context(dask.config.set(_LOCAL))
+        self._scratch = self._stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="mgsim-", ignore_cleanup_errors=True)
+        )
+        # Without an address of its own, the scheduler's HTTP port would be open on every interface.
+        scheduler = LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=False,
+        )
+        self._own = self._stack.enter_context(scheduler).scheduler_address
+        self._stack.callback(self._end_processes)
+        for _ in range(count):
+            self._processes.append(self._spawn())
+        client = Client(self._own, set_as_default=False)
+        self._stack.callback(client.close)
+        return client
+
+    def _spawn(self) -> "subprocess.Popen[bytes]":
+        # Not multiprocessing, which would run the user's script again in every worker.
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "mgsim.parallel.worker_process", self._own, self._scratch],
+            stdin=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": _search_path()},
+            start_new_session=True,  # Ctrl-C is for this process, which then ends the workers
+        )
+
+    def _replace_ended(self) -> None:
+        for number, process in enumerate(self._processes):
+            if process.poll() is not None:
+                if not self._restarts:
+                    raise MgsimError(
+                        f"The workers keep ending (last with status {process.returncode}). Use fewer, in "
+                        f"case memory is short, or --workers 1. {_RESUME}"
+                    )
+                process.communicate()
+                self._restarts -= 1
+                self._processes[number] = self._spawn()
+
+    def _end_processes(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.communicate()
+
+
+def _search_path() -> str:
+    """Where this process finds modules, so that workers find the same."""
+    standard = sysconfig.get_path("stdlib")
+    return os.pathsep.join([standard, *(str(entry) for entry in sys.path if entry)])
+
+
+def _next(finished: "queue.SimpleQueue[Any]") -> Any:
+    try:
+        return finished.get(timeout=1)
+    except queue.Empty:
+        return None
+
+
+def _do(common: bytes, item: bytes, version: str) -> Any:
+    """On a worker, which may have joined after the versions were compared."""
+    if version != __version__:
+        raise MgsimError(f"A worker has mgsim {__version__}, not {version}. Install the same on each.")
+    work, shared = pickle.loads(common)
+    return work(shared, pickle.loads(item))
+
+
+def _require_same_versions(client: Any, address: str) -> None:
+    found = client.get_versions(packages=["mgsim"])
+    machines = {"the scheduler": found["scheduler"]} | {
+        f"the worker {name}": versions for name, versions in found["workers"].items()
+    }
+
+    def version(machine: Mapping[str, Any], package: str) -> str:
+        text = str(machine["packages"].get(package) or "none")
+        return ".".join(text.split(".")[:2]) if package == "python" else text
+
+    problems = [
+        f"scheduler: at {address}, {name} has {package} {version(machine, package)}, but this machine has "
+        f"{version(found['client'], package)}. Install the same there."
+        for name, machine in machines.items()
+        for package in ("python", "distributed", "mgsim")
+        if version(machine, package) != version(found["client"], package)
+    ]
+    if problems:
+        raise InputError(*problems)

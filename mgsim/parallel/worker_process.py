@@ -1,0 +1,46 @@
+"""One local worker: `python -m mgsim.parallel.worker_process SCHEDULER SCRATCH_FOLDER`."""
+
+import asyncio
+import logging
+import os
+import shutil
+import sys
+import threading
+from importlib import import_module
+
+import dask
+from distributed import Worker
+
+_QUIET = {
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
+
+
+def _end_with_parent(scratch: str) -> None:
+    # The pipe closes when the parent ends, even if it is killed.
+    os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)
+
+
+async def _serve(scheduler: str, scratch: str) -> None:
+    async with Worker(
+        scheduler,
+        nthreads=1,
+        host="127.0.0.1",
+        dashboard=False,
+        dashboard_address="127.0.0.1:0",
+        memory_limit=0,
+        local_directory=scratch,
+    ) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, args=sys.argv[2:], daemon=True).start()
+    logging.disable()
+    dask.config.set(_QUIET)
+    import_module("mgsim").run  # noqa: B018 (loads the solvers while the parent is still planning)
+    asyncio.run(_serve(*sys.argv[1:]))

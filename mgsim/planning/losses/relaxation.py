@@ -1,0 +1,202 @@
+"""The power balance with convex losses. Every true operating point satisfies it, so it gives a bound."""
+
+import numpy as np
+
+from mgsim.arrays import Complexes, Floats, Ints
+from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
+from mgsim.planning.model.horizon import BalanceVariables
+from mgsim.powerflow.network import Network
+from mgsim.system.model import Kron
+from mgsim.system.sources import SQUARE
+
+# Below this voltage a feeder counts as collapsed, and load is shed.
+COLLAPSE_PU = 0.6
+_HIGHEST_PU = 3.0
+
+
+def convex_losses(builder: ModelBuilder, flows: BalanceVariables, limit_currents: bool = False) -> None:
+    """Add the convex relaxation of the system's losses. `limit_currents` tightens that of a network."""
+    if network := builder.system.network:
+        branch_flow(builder, flows, network, limit_currents)
+    elif kron := builder.system.kron:
+        kron_losses(builder, flows, kron)
+
+
+def kron_losses(builder: ModelBuilder, flows: BalanceVariables, kron: Kron) -> None:
+    """loss ≥ P'(B + D)P - D·s + B0·P + B00, with s standing for P² and D making B + D convex.
+
+    The costs hold s down to P² wherever they curve more than D does, so this is exact for most indefinite B.
+    """
+    program, units = builder.program, flows.units
+    used = np.flatnonzero(kron.b.any(axis=0))
+    b, shift = kron.b[np.ix_(used, used)], np.zeros(len(kron.b0))
+    if len(used):
+        curvature = np.maximum(units.curves[SQUARE, used], 0)
+        curvature = np.maximum(curvature, 1e-3 * curvature.max()) if curvature.any() else np.ones(len(used))
+        lowest = np.linalg.eigvalsh(b / np.sqrt(np.outer(curvature, curvature)))[0]
+        shift[used] = max(-lowest, 0) * curvature
+    units.need_squares(shift > 0)
+    low, high, shifted = units.low_mw[:, shift > 0], units.high_mw[:, shift > 0], np.s_[:, shift > 0]
+    program.rows(
+        -np.inf,
+        0,
+        (1, units.square[shifted]),
+        (-low - high, units.p[shifted]),
+        (low * high, units.on[shifted]),
+    )
+    values, vectors = np.linalg.eigh(b + np.diag(shift[used]))
+    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-14 * values.max(initial=0)]
+    size = max(np.square(units.size_mw[used] @ root).sum(), 1e-6 * builder.system.typical_mw)
+    w = program.variables(np.full((builder.steps, root.shape[1]), -np.inf), np.inf, np.sqrt(size))
+    program.add(program.rows(0, 0, (-1, w))[:, None], (root, units.p[:, used, None]))
+    most = np.square(units.high_mw[:, used] @ np.abs(root)).sum(axis=1)
+    quadratic = program.variables(0.0, most, size)
+    program.product(quadratic, program.one, w)
+    rows = program.rows(kron.b00_mw, kron.b00_mw, (1, flows.loss), (-1, quadratic))
+    program.add(rows[:, None], (-kron.b0, units.p), (shift, units.square))
+
+
+def branch_flow(builder: ModelBuilder, flows: BalanceVariables, net: Network, limit_currents: bool) -> None:
+    """The cone relaxation of the branch-flow equations (Farivar & Low 2013), with taps and shunts."""
+    program, system, steps = builder.program, builder.system, builder.steps
+    size, tap = _edge_sizes(builder, net), 1 / np.abs(net.tap) ** 2
+    v = _voltages(builder, net)
+    shape = (steps, len(net.z))
+    p, q = (program.variables(np.full(shape, -np.inf), np.inf, size) for _ in range(2))
+    # The current is squared, and referred to the from node's voltage: current v = p² + q².
+    current = program.variables(np.zeros(shape), np.inf, size**2)
+    v_from, v_to, z = v[:, net.from_node], v[:, net.to_node], net.z / tap
+    if not builder.elastic:
+        program.inner = np.hstack([v, p, q, current])
+    program.product(current, v_from, np.stack([p, q], axis=-1))
+    drop = (2 * net.z.real, p), (2 * net.z.imag, q), (-(np.abs(net.z) ** 2) / tap, current)
+    program.rows(0, 0, (1, v_to), (-tap, v_from), *drop)
+
+    shunt = net.y_shunt.copy()
+    np.add.at(shunt, net.from_node, net.y_from * tap)
+    np.add.at(shunt, net.to_node, net.y_to)
+    if min(shunt.real.min(), net.z.real.min(initial=0)) >= 0:
+        program.low[flows.loss] = 0
+    links, net_demand = system.connections, system.demand - system.existing
+    powers = np.hstack([flows.units.p, flows.storage])[:, links.asset]
+    reactive = np.hstack([flows.units.q, np.full(flows.storage.shape, program.variables(0.0, 0.0))])[
+        :, links.asset
+    ]
+    for part, flow, fed, free in (
+        (np.real, p, powers, net.slack_nodes),
+        (np.imag, q, reactive, np.r_[net.slack_nodes, net.held_nodes]),
+    ):
+        low, high = part(net_demand).copy(), part(net_demand).copy()
+        low[:, free], high[:, free] = -np.inf, np.inf
+        rows = program.rows(
+            low, high, (-part(shunt.conj()), v), (part(system.sheddable), flows.shed[:, None])
+        )
+        program.add(rows[:, links.node], (links.share, fed))
+        program.add(rows[:, net.from_node], (-1, flow))
+        program.add(rows[:, net.to_node], (1, flow), (-part(z), current))
+    program.add(program.rows(0, 0, (-1, flows.loss))[:, None], (z.real, current), (shunt.real, v))
+
+    for rating, y, end_v, sign, series in (
+        (net.i_max_from / np.sqrt(tap), net.y_from, (tap, v_from), 1, 1.0),
+        (net.i_max_to, net.y_to, (1.0, v_to), -1, 1 + 2 * (net.y_to * net.z).real),
+    ):
+        edges = rating < 30 * (size + np.abs(y))
+        over = builder.slack(RelaxationRank.LIMITS, np.full((steps, edges.sum()), np.inf), 1.0, 0.5)
+        terms = [(series / tap, current), (np.abs(y) ** 2 * end_v[0], end_v[1])]
+        terms += [(2 * sign * y.real, p), (-2 * sign * y.imag, q)]
+        chosen = [(factor[edges] / rating[edges] ** 2, variable[:, edges]) for factor, variable in terms]
+        program.rows(-np.inf, 1, *chosen, (-1, over))
+    if limit_currents:
+        _limit_currents(builder, flows, net, (p, q, current), shunt)
+
+
+def _voltages(builder: ModelBuilder, net: Network) -> Ints:
+    """Squared voltages (time, node)."""
+    program, system = builder.program, builder.system
+    low, high = np.full(net.nodes, COLLAPSE_PU**2), np.full(net.nodes, _HIGHEST_PU**2)
+    set_nodes = np.r_[net.slack_nodes, net.held_nodes]
+    watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], set_nodes)
+    if not builder.elastic:
+        low[watched], high[watched] = max(system.v_min_pu, COLLAPSE_PU) ** 2, system.v_max_pu**2
+    low[set_nodes] = high[set_nodes] = np.r_[np.abs(net.slack_v), net.held_vm] ** 2
+    v = program.variables(np.tile(low, (builder.steps, 1)), high)
+    if builder.elastic:
+        outside = builder.slack(RelaxationRank.LIMITS, np.full(v[:, watched].shape, np.inf), 0.1, 0.5)
+        program.rows(system.v_min_pu**2, np.inf, (1, v[:, watched]), (1, outside))
+        program.rows(-np.inf, system.v_max_pu**2, (1, v[:, watched]), (-1, outside))
+    return v
+
+
+def _edge_sizes(builder: ModelBuilder, net: Network) -> Floats:
+    """A typical flow (edge,), from a small load in proportion to what is connected at each node."""
+    system, links = builder.system, builder.system.connections
+    storage_mw = system.storage_mw(system.stores.charge_mw).max(axis=0)
+    sizes = np.minimum(np.r_[system.sources.rated_mw, storage_mw], 3 * system.typical_mw)
+    weight = np.abs(system.demand).max(axis=0) + np.abs(system.existing)
+    np.add.at(weight, links.node, sizes[links.asset] * links.share / 2)
+    voltage = system.power_flow.solve(np.array([0 * weight, -1e-3 * weight], complex)).voltage
+    series = (voltage[:, net.from_node] / net.tap - voltage[:, net.to_node]) / net.z
+    size = np.nan_to_num(1e3 * np.abs(series[1] - series[0]) + np.abs(series[0]), nan=system.typical_mw)
+    return np.asarray(np.maximum(size, 0.02 * system.typical_mw))
+
+
+def _limit_currents(
+    builder: ModelBuilder,
+    flows: BalanceVariables,
+    net: Network,
+    edges: tuple[Ints, Ints, Ints],
+    shunt: Complexes,
+) -> None:
+    """Bound each current from above on the tree-like parts, so that fewer losses can be invented.
+
+    What lies behind an edge bounds its flows, and p² + q² lies below its chord between those bounds.
+    """
+    program, system, links = builder.program, builder.system, builder.system.connections
+    p, q, current = edges
+    watched = np.isin(np.arange(net.nodes), net.bus_node)
+    v_low = np.where(watched, max(system.v_min_pu, COLLAPSE_PU), COLLAPSE_PU) ** 2
+    v_high = np.where(watched, system.v_max_pu, _HIGHEST_PU) ** 2
+    v_low[net.slack_nodes] = np.abs(net.slack_v) ** 2
+    v_low[net.held_nodes] = net.held_vm**2
+    # What each node draws, with all behind it: (least or most, time, node, active or reactive).
+    drawn = np.zeros((2, builder.steps, net.nodes, 2))
+    storage = -system.storage_mw(system.stores.charge_mw), system.storage_mw(system.stores.discharge_mw)
+    for end, limit, stored, pick in (
+        (0, program.high, storage[1], np.minimum),
+        (1, program.low, storage[0], np.maximum),
+    ):
+        fed = (
+            np.hstack([limit[flows.units.p] + 1j * limit[flows.units.q], stored])[:, links.asset]
+            * links.share
+        )
+        total = system.demand - system.existing
+        np.subtract.at(total.T, links.node, fed.T)
+        by_shunt = [np.column_stack([shunt.real, -shunt.imag]) * v[:, None] for v in (v_low, v_high)]
+        drawn[end] = np.stack([total.real, total.imag], axis=-1) + pick(*by_shunt)
+    touching: list[set[int]] = [set() for _ in range(net.nodes)]
+    for edge, ends in enumerate(zip(net.from_node, net.to_node)):
+        for node in ends:
+            touching[node].add(edge)
+    anchored = {*net.slack_nodes, *net.held_nodes}
+    leaves = [node for node in range(net.nodes) if len(touching[node]) == 1]
+    bounded: list[tuple[int, Floats, Floats]] = []
+    while leaves:
+        node = leaves.pop()
+        if node in anchored or len(touching[node]) != 1:
+            continue
+        edge = touching[node].pop()
+        parent, tap = net.from_node[edge] + net.to_node[edge] - node, np.abs(net.tap[edge]) ** 2
+        at_leaf = v_low[node] / (tap if node == net.from_node[edge] else 1)
+        most = np.square(drawn[:, :, node]).max(axis=0).sum(axis=1) / at_leaf
+        lost = most[:, None] * [net.z[edge].real, net.z[edge].imag]
+        sent = drawn[:, :, node] + np.array([np.minimum(lost, 0), np.maximum(lost, 0)])
+        low, high = sent if node == net.to_node[edge] else -drawn[::-1, :, node]
+        bounded.append((edge, low, high))
+        drawn[:, :, parent] += sent
+        touching[parent].discard(edge)
+        leaves.append(parent)
+    if bounded:
+        chosen, low, high = (np.array(part) for part in zip(*bounded))
+        slope, floor = (low + high).transpose(2, 1, 0), v_low[net.from_node[chosen]]
+        chords = (-slope[0], p[:, chosen]), (-slope[1], q[:, chosen])
+        program.rows(-np.inf, -(low * high).sum(axis=2).T, (floor, current[:, chosen]), *chords)

@@ -1,0 +1,157 @@
+"""The whole horizon as one program."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
+from mgsim.planning.model.nonconvexity import NonConvexity
+from mgsim.planning.model.sources import SourceModel
+from mgsim.planning.model.stores import StoreModel, TieModel
+from mgsim.planning.solvers.program import Solution
+from mgsim.system.model import Schedule, System
+
+
+@dataclass(frozen=True)
+class BalanceVariables:
+    """The variables that meet in the balance."""
+
+    units: SourceModel
+    storage: Ints  # (time, asset)
+    shed: Ints  # (time,) share of the load
+    loss: Ints  # (time,)
+
+
+# Adds the constraints that tie the losses to the power flows.
+LossModel: TypeAlias = Callable[[ModelBuilder, BalanceVariables], None]
+
+
+@dataclass(frozen=True)
+class Options:
+    elastic: bool = False  # constraints may be relaxed, in the order of RelaxationRank
+    on: Bools | None = None  # (time, source) a fixed commitment
+    # (time, source) outputs around which valve-point costs are overstated by convex curves
+    around_mw: Floats | None = None
+
+
+@dataclass(frozen=True)
+class SolvedPlan:
+    schedule: Schedule
+    objective: float  # with the true curves
+    bound: float
+    slack: Floats  # (RelaxationRank,) in shares of the system's size
+    step_slack: Floats  # (time,) the part of the last rank that is in the share cap, the reserve or imports
+    loss_mw: Floats  # (time,) as the model has them
+    imbalance_mw: Floats  # (time,)
+    energy_mwh: Floats  # (slot,) at the step's end
+    price: Floats  # (time,) rise of the objective with one more MWh of load at the source bus
+    emission_shadow: float  # its fall with one more unit of the emission cap
+
+    @property
+    def relaxes_limits(self) -> bool:
+        return bool(self.slack.max() > 1e-7)
+
+    def beats(self, other: "SolvedPlan") -> bool:
+        for own, theirs in zip(self.slack, other.slack):
+            if abs(own - theirs) > 1e-6 * (1 + theirs):
+                return bool(own < theirs)
+        return self.objective < other.objective
+
+
+class HorizonModel:
+    def __init__(self, system: System, options: Options, losses: LossModel) -> None:
+        builder = self.builder = ModelBuilder(system, options.elastic)
+        program = self.program = builder.program
+        units = self.units = SourceModel(builder, options.on)
+        self.nonconvexity = NonConvexity(builder, units, options.around_mw)
+        storage = self._storage = StoreModel(builder)
+        trade = self._trade = TieModel(builder, units.high_mw.sum(axis=1), storage)
+        self._pairs = storage.exclusive, trade.exclusive
+
+        self._sheddable_mw = system.sheddable.real.sum(axis=1)
+        # Of two equal amounts, shed the later: it may not come to that.
+        weight = self._sheddable_mw / system.typical_mw * np.linspace(1.0001, 1, builder.steps)
+        self._shed = builder.slack(RelaxationRank.LOAD, (self._sheddable_mw > 0) * 1.0, 1.0, weight)
+        self._loss = program.variables(-trade.most_lost_mw, trade.most_lost_mw, system.typical_mw)
+        builder.tie_breaks.append((2 * builder.tie_break_price, self._loss))
+        net_load_mw = system.load_mw - system.existing.real.sum()
+        self._balance = program.rows(
+            net_load_mw, net_load_mw, (1, trade.net), (self._sheddable_mw, self._shed), (-1, self._loss)
+        )
+        program.add(self._balance[:, None], (1, units.p), (1, storage.power))
+        losses(builder, BalanceVariables(units, storage.power, self._shed, self._loss))
+
+        self._cap = None
+        if np.isfinite(cap := system.limits.emission_max):
+            size = max(
+                abs(cap), float(np.abs(builder.vector(builder.emissions) * program.scale).max()), 1e-12
+            )
+            self._cap_size = size
+            self._cap = program.rows(
+                -np.inf, cap, (-1, builder.slack(RelaxationRank.LIMITS, np.inf, size, builder.steps / size))
+            )
+            program.add(self._cap, *builder.emissions)
+
+    def breaks_discrete_choice(self, x: Floats) -> bool:
+        """Whether the point has a fractional commitment, lies in a zone, or moves power both ways."""
+        whole = x[self.program.integer[: len(x)]]
+        fractional = np.abs(whole - np.round(whole)).max(initial=0) > 1e-9
+        return bool(
+            fractional or self.nonconvexity.prohibited(x).any() or any(p.broken(x).any() for p in self._pairs)
+        )
+
+    def choose(self, x: Floats, low: Floats, high: Floats, everywhere: bool) -> None:
+        """Fix the discrete choices that this point leans to: only those that it breaks, or all of them."""
+        whole = np.flatnonzero(self.program.integer[: len(x)])
+        low[whole] = high[whole] = np.round(x[whole])
+        p, on, units = self.units.p, low[self.units.on], self.units
+        low[p], high[p] = np.maximum(low[p], units.low_mw * on), high[p] * on
+        self.nonconvexity.keep_in_segments(x[p], low, high, everywhere | self.nonconvexity.prohibited(x))
+        for pairs in self._pairs:
+            pairs.choose(x, high, everywhere | pairs.broken(x))
+
+    def tighten(self, x: Floats, valves: bool) -> bool:
+        """Add the binaries that rule this point out. False if it needs none."""
+        changes = [self.nonconvexity.tighten(x, valves), *(pairs.tighten(x) for pairs in self._pairs)]
+        return any(changes)
+
+    def answer(self, solution: Solution, bound: float) -> SolvedPlan:
+        builder, system, x = (
+            self.builder,
+            self.builder.system,
+            np.r_[solution.x, np.zeros(len(self.program) - len(solution.x))],
+        )
+        imbalance_mw = self._trade.imbalance_mw(x, system.tie.connected)
+        on = x[self.units.on] > 0.5
+        schedule = Schedule(
+            p_mw=x[self.units.p] * on,
+            q_mvar=x[self.units.q] * on,
+            on=on,
+            slot_mw=self._storage.slot_mw(x),
+            start_mwh=x[self._storage.start],
+            tie_mw=(x[self._trade.net] - imbalance_mw) * system.tie.connected,
+            unserved_mw=np.where(x[self._shed] > 1e-8, x[self._shed], 0) * self._sheddable_mw,
+        )
+        duals = np.full(len(self.program.row_low), np.nan) if solution.duals is None else solution.duals
+        return SolvedPlan(
+            schedule=schedule,
+            objective=float(builder.vector(builder.costs) @ x + self.nonconvexity.understated(x).sum()),
+            bound=bound - builder.greatest_tie_break(),
+            slack=np.array([builder.vector(builder.slacks[rank]) @ x for rank in RelaxationRank]),
+            step_slack=x[builder.step_slack].sum(axis=0) / system.typical_mw,
+            loss_mw=x[self._loss],
+            imbalance_mw=imbalance_mw,
+            energy_mwh=x[self._storage.energy],
+            price=duals[self._balance] / builder.step_h,
+            emission_shadow=0.0
+            if self._cap is None
+            else _shadow(float(duals[self._cap]), self._cap_size / builder.size),
+        )
+
+
+def _shadow(dual: float, scale: float) -> float:
+    """A limit's price, with the solver's noise taken as 0."""
+    return -dual if -dual * scale > 1e-6 else 0.0

@@ -1,0 +1,129 @@
+"""Solves a program's continuous form with Clarabel."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.planning.solvers.program import Exponentials, Goal, Products, Program, Solution
+
+_TOLERANCE, _LOOSE = 1e-9, 1e-6
+# What to change when the solver stalls. The problem is scaled already, so its own scaling can go.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+    {"max_step_fraction": 0.7},
+    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.8},
+)
+
+
+def solve_conic(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:
+    """The optimum within these bounds, or None if none was found."""
+    scale, free = program.scale, low < high
+    matrix, row_size = program.scaled_matrix()
+    cost, squares = goal.padded(len(program)) * scale / goal.size, np.zeros(len(program))
+    in_rows = np.bincount(matrix.indices, minlength=len(program)) > 0
+    vanishing = ~free & (low == 0)
+    blocks, cones, folded = [], [], []
+    for products in program.products:
+        u, v, w = products.u, products.v, products.w
+        active = ~vanishing[w].all(axis=1)
+        # A square that only the objective sees is better solved as a quadratic term.
+        fold = active & free[u] & ~in_rows[u] & (cost[u] >= 0) & ~free[v] & (low[v] > 0)
+        weight = cost[u[fold]] / scale[u[fold]] / low[v[fold]]
+        np.add.at(squares, w[fold], weight[:, None] * scale[w[fold]] ** 2)
+        folded.append(Products(u[fold], v[fold], w[fold]))
+        cost[u[fold]], free[u[fold]] = 0, False
+        blocks.append(_product_rows(products, active & ~fold, scale))
+        cones += [clarabel.SecondOrderConeT(w.shape[1] + 2)] * int((active & ~fold).sum())
+    for exponentials in program.exponentials:
+        active = ~vanishing[exponentials.on]
+        blocks.append(_exponential_rows(exponentials, active, scale))
+        cones += [clarabel.ExponentialConeT()] * int(active.sum())
+
+    fixed = np.where(free, 0, low / scale)
+    row_low, row_high, constant = program.row_low / row_size, program.row_high / row_size, matrix @ fixed
+    live = abs(matrix) @ free.astype(float) > 0
+    if np.any(~live & ((constant < row_low - 1e-7) | (constant > row_high + 1e-7))):
+        return None
+    equal = live & (row_low == row_high)
+    upper, lower = (live & ~equal & np.isfinite(limit) for limit in (row_high, row_low))
+    capped, floored = free & np.isfinite(high), free & np.isfinite(low)
+    identity = sparse.eye_array(len(program), format="csr")
+    parts = [matrix[equal], matrix[upper], -matrix[lower], identity[capped], -identity[floored], *blocks]
+    limits = np.r_[
+        row_high[equal], row_high[upper], -row_low[lower], (high / scale)[capped], -(low / scale)[floored]
+    ]
+    a = sparse.vstack(parts, format="csc")
+    b = np.r_[limits, np.zeros(a.shape[0] - len(limits))] - a @ fixed
+    equalities = int(equal.sum())
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(limits) - equalities), *cones]
+    found = _clarabel(sparse.diags_array(2 * squares[free], format="csc"), cost[free], a[:, free], b, cones)
+    if found is None:
+        return None
+
+    x = low.copy()
+    x[free] = np.clip(np.array(found.x) * scale[free], low[free], high[free])
+    for part in folded:
+        x[part.u] = (x[part.w] ** 2).sum(axis=1) / x[part.v]
+    duals, z = np.zeros(len(row_size)), np.array(found.z)
+    for rows, sign in ((equal, -1), (upper, -1), (lower, 1)):
+        duals[rows] += sign * z[: rows.sum()]
+        z = z[rows.sum() :]
+    offset = (cost @ fixed + squares @ fixed**2) * goal.size
+    # The dual value is a bound as far as the dual point is feasible, so allow for its residual.
+    doubt = 10 * max(found.r_dual, _TOLERANCE / 10) * max(1, abs(found.obj_val))
+    bound = (min(found.obj_val, found.obj_val_dual) - doubt) * goal.size + offset
+    return Solution(x, float(goal.padded(len(x)) @ x), bound, duals * goal.size / row_size)
+
+
+def _clarabel(p: Any, q: Floats, a: Any, b: Floats, cones: list[Any]) -> Any:
+    status, nearly = clarabel.SolverStatus, None
+    for changes in _ATTEMPTS:
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
+        settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _LOOSE
+        settings.min_switch_step_length = 1e-3  # at its default, exponential cones often stall
+        for name, value in changes.items():
+            setattr(settings, name, value)
+        found = clarabel.DefaultSolver(p, q, a, b, cones, settings).solve()
+        # Clarabel's residuals are relative to the point, so one that has run away can pass for solved.
+        astray = not np.abs(a @ np.array(found.x) + found.s - b).max(initial=0) < 10 * _LOOSE
+        if found.status == status.Solved and not astray:
+            return found
+        if found.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
+            break
+        if found.status == status.AlmostSolved and not astray:
+            nearly = found if nearly is None or found.r_prim < nearly.r_prim else nearly
+            if max(found.r_prim, found.r_dual) < 10 * _TOLERANCE:
+                break
+    return nearly
+
+
+def _rows(columns: Ints, values: Floats, rows: Ints, variables: int) -> sparse.csr_array:
+    """The same pattern of `rows` (entry,) for each cone, with `columns` and `values` (cone, entry)."""
+    height = rows.max() + 1
+    row = np.arange(len(columns))[:, None] * height + rows
+    return sparse.csr_array(
+        (-values.ravel(), (row.ravel(), columns.ravel())), (len(columns) * height, variables)
+    )
+
+
+def _product_rows(products: Products, chosen: Bools, scale: Floats) -> sparse.csr_array:
+    """(u + v, u - v, 2 w) lies in the second-order cone."""
+    u, v, w = products.u[chosen], products.v[chosen], products.w[chosen]
+    twice = 2 * scale[w] / np.sqrt(scale[u] * scale[v])[:, None]
+    values = np.column_stack([np.tile([1.0, 1, 1, -1], (len(u), 1)), twice])
+    return _rows(
+        np.column_stack([u, v, u, v, w]), values, np.r_[0, 0, 1, 1, 2 + np.arange(w.shape[1])], len(scale)
+    )
+
+
+def _exponential_rows(cones: Exponentials, chosen: Bools, scale: Floats) -> sparse.csr_array:
+    """(rate x - on log(scale), on, y / scale) lies in the exponential cone."""
+    y, x, on = cones.y[chosen], cones.x[chosen], cones.on[chosen]
+    values = np.column_stack([cones.rate[chosen] * scale[x], -np.log(scale[y]), np.ones((len(y), 2))])
+    return _rows(np.column_stack([x, on, on, y]), values, np.array([0, 0, 1, 2]), len(scale))

@@ -1,0 +1,96 @@
+"""Solves a program's linear rows with HiGHS, with cuts standing in for its cones."""
+
+import math
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from mgsim.arrays import Floats
+from mgsim.planning.solvers.cuts import Cuts
+from mgsim.planning.solvers.program import Goal, Program, Solution
+
+# On a small program these take several times as long as the search that they are meant to shorten.
+_FEW_INTEGERS = 400
+_FOR_LARGE_PROGRAMS = (
+    "mip_allow_restart",
+    *(f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")),
+)
+
+
+def solve_linear(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:
+    """The optimum of a program without cones, its integers relaxed, or None if none was found."""
+    highs, row_size = _loaded(program, goal, low, high, None)
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    found, objective = highs.getSolution(), highs.getObjectiveValue() * goal.size
+    x = np.clip(np.array(found.col_value) * program.scale, low, high)
+    return Solution(x, objective, objective, np.array(found.row_dual) * goal.size / row_size)
+
+
+def solve_mixed(
+    program: Program, goal: Goal, cuts: Cuts, gap: float, nodes: int, seconds: float, need_point: bool
+) -> Solution | None:
+    """The best point with whole integers within a count of nodes, and the bound that was proven.
+
+    With `need_point`, the search goes past its limits until it has a point or knows that there is none.
+    """
+    highs, _ = _loaded(program, goal, program.low, program.high, cuts)
+    options = {"mip_rel_gap": gap, "mip_abs_gap": gap / 10, "mip_feasibility_tolerance": 1e-7}
+    if program.integer.sum() <= _FEW_INTEGERS:
+        options |= dict.fromkeys(_FOR_LARGE_PROGRAMS, False)
+    limits = {"mip_max_nodes": nodes, "time_limit": max(seconds, 0.0)}
+    unlimited = {"mip_max_nodes": 2**31 - 1, "time_limit": math.inf, "mip_max_improving_sols": 1}
+    for attempt in (limits, unlimited) if need_point else (limits,):
+        for name, value in (options | attempt).items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        info = highs.getInfo()
+        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            x = np.clip(np.array(highs.getSolution().col_value) * program.scale, program.low, program.high)
+            solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            unbranched = info.objective_function_value if solved else -math.inf
+            bound = info.mip_dual_bound if program.integer.any() else unbranched
+            return Solution(x, info.objective_function_value * goal.size, bound * goal.size)
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            break
+    return None
+
+
+def _loaded(
+    program: Program, goal: Goal, low: Floats, high: Floats, cuts: Cuts | None
+) -> tuple[highspy.Highs, Floats]:
+    matrix, row_size = program.scaled_matrix()
+    row_low, row_high = program.row_low / row_size, program.row_high / row_size
+    if cuts:
+        kept = abs(matrix) @ (cuts.hidden * 1.0) == 0
+        matrix = sparse.vstack([matrix[kept], *cuts.matrix()], format="csr")
+        extra = matrix.shape[0] - kept.sum()
+        row_low, row_high = (
+            np.r_[row_low[kept], np.zeros(extra)],
+            np.r_[row_high[kept], np.full(extra, np.inf)],
+        )
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.passModel(
+        len(program),
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        goal.padded(len(program)) * program.scale / goal.size,
+        low / program.scale,
+        high / program.scale,
+        row_low,
+        row_high,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        (program.integer & (cuts is not None)).astype(np.int32),
+    )
+    return highs, row_size

@@ -1,0 +1,1 @@
+"""The search over valve-point costs, and its lower bound."""

@@ -1,0 +1,270 @@
+"""A charging log as the stays that begin within the horizon."""
+
+import datetime as dt
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.readers.charging_logs.columns import LogColumns, Names, find_log_columns
+from mgsim.readers.series.quantities import without_unit
+from mgsim.readers.series.selection import Filter, as_filter, filtered, find_unit
+from mgsim.readers.tables.numerals import is_number
+from mgsim.readers.tables.table import Table, read_table
+from mgsim.readers.times import dates, zones
+from mgsim.readers.times.columns import side
+from mgsim.readers.times.local_time import Timing, file_clock, with_zone_column, zone_columns
+from mgsim.readers.times.stamps import OpenDateOrder, Stamps, order_for, read_stamps, with_clock
+from mgsim.readers.times.zones import DAY, HOUR, Clock
+from mgsim.readers.units import given_unit
+from mgsim.readers.words import has_word, require_choice
+from mgsim.text import counted, listed, quoted
+from mgsim.timegrid import TimeGrid
+
+_DURATION_UNITS = {
+    r"h|hrs?|hours?|std|stunden": HOUR,
+    r"m|mins?|minutes?|minuten": 60,
+    r"s|secs?|seconds?|sekunden": 1,
+}
+_MOST_KWH = 2000  # more than any road vehicle holds
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """Arrays (stay,), in order of arrival. Hours count from the horizon's start."""
+
+    arrival_h: Floats
+    departure_h: Floats
+    energy_kwh: Floats
+    ids: list[str]
+    understood: str
+
+
+@dataclass(frozen=True)
+class _Log:
+    """The usable stays, by arrival. Times are seconds since 1970, or since midnight if not `dated`."""
+
+    arrival: Floats
+    departure: Floats
+    energy_kwh: Floats
+    labels: list[str]
+    dated: bool
+    said: str
+
+
+def read_sessions(
+    path: Path,
+    grid: TimeGrid,
+    *,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    where: Mapping[str, object] | None = None,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    arrival: str | None = None,
+    departure: str | None = None,
+    energy: str | None = None,
+    id: str | None = None,
+) -> Sessions:
+    """The keywords are the scenario's keys of the same names. The last four name columns."""
+    require_choice(path, "date_order", date_order, dates.ORDERS)
+    table = read_table(path, sheet=sheet, decimal=decimal)
+    source = (table, as_filter(where), Names(arrival, departure, energy, id), unit)
+    timing, assumed = Timing(grid.timezone, timezone, date_order), ""
+    try:
+        log = _log(*source, timing)
+    except OpenDateOrder as error:
+        log = _log(*source, replace(timing, date_order=order_for(error, grid.date)))
+        assumed = "the order of day and month is assumed, to fit the scenario (see `date_order`); "
+    if log.dated:
+        origin = _origin(log, grid, path)
+        arrival_h, departure_h = (log.arrival - origin) / HOUR, (log.departure - origin) / HOUR
+    else:
+        arrival_h, departure_h = (
+            np.array([grid.elapsed_h(time / HOUR) for time in times])
+            for times in (log.arrival, log.departure)
+        )
+    within = np.flatnonzero((arrival_h >= 0) & (arrival_h < grid.horizon_h) & (departure_h > arrival_h))
+    energy_kwh = log.energy_kwh[within]
+    taken = f"{counted(len(within), 'stay')} within the horizon, with {energy_kwh.sum():,.3f} kWh"
+    understood = f"{path.name}: {taken}; {log.said}; {assumed}{table.describe()}"
+    ids = _unique([log.labels[stay] for stay in within])
+    return Sessions(arrival_h[within], departure_h[within], energy_kwh, ids, understood)
+
+
+def _origin(log: _Log, grid: TimeGrid, path: Path) -> float:
+    """The horizon's start. A day without arrivals is fine, but not one outside the log."""
+    zone = zones.named_zone(grid.timezone)
+    ends = log.arrival[[0, -1]]
+    runs = f"{path}: its arrivals run from {zones.shown(ends[0], zone)} to {zones.shown(ends[1], zone)}"
+    if grid.date is None:
+        origin = float(zones.instant((ends + zones.offset_at(ends, zone)) // DAY * DAY, zone)[0])
+        if ends[1] >= origin + grid.horizon_h * HOUR:
+            raise InputError(f"{runs}, longer than the horizon. Say which day is meant with time.date.")
+        return origin
+    origin = float(grid.edges_utc[0].timestamp())
+    if origin > ends[1] or origin + grid.horizon_h * HOUR <= ends[0]:
+        raise InputError(f"{runs}, so it doesn't cover {grid.date}. Change time.date, or use another log.")
+    return origin
+
+
+@lru_cache(maxsize=16)
+def _log(table: Table, where: Filter, names: Names, unit: str | None, timing: Timing) -> _Log:
+    table = filtered(table, where)
+    found = find_log_columns(table, names)
+    arrival, departure, clock, said_times = _times(table, found, timing)
+    energy_kwh, said_energy = _energy(table, found.energy, unit)
+    reasons = {
+        "with no readable arrival": np.isnan(arrival),
+        "with no readable departure": np.isnan(departure),
+        "with no readable energy": ~np.isfinite(energy_kwh),
+        "with an energy of zero or less": energy_kwh <= 0,
+        "with a departure not after the arrival": departure <= arrival,
+    }
+    usable, unusable = np.ones(len(table), bool), []
+    for reason, fails in reasons.items():
+        if (fails := fails & usable).any():
+            unusable.append(
+                f"{fails.sum():,} {reason} (first at {table.place(int(fails.argmax())).split(', ')[-1]})"
+            )
+            usable &= ~fails
+    if not usable.any():
+        raise InputError(
+            f"{table.path}: has no usable stay: {', '.join(unusable)}. "
+            "Check the columns, and name them with `arrival`, `departure` and `energy`."
+        )
+    rows = np.flatnonzero(usable)[np.argsort(arrival[usable], kind="stable")]
+    cells = table.texts(found.id) if found.id else [""] * len(table)
+    labels = [cells[row] or f"row {table.line_numbers[row]}" for row in rows]
+    said = [said_times, said_energy, f"names from {quoted(found.id)}" if found.id else "named by row"]
+    if clock:
+        first, last = (zones.shown(time, clock.zone) for time in arrival[rows[[0, -1]]])
+        said.append(f"arrivals from {first} to {last}, zone {clock.zone} ({clock.source})")
+    said.append(
+        f"{counted(len(table), 'row')}, {(~usable).sum():,} unusable"
+        + ": " * bool(unusable)
+        + ", ".join(unusable)
+    )
+    return _Log(arrival[rows], departure[rows], energy_kwh[rows], labels, clock is not None, "; ".join(said))
+
+
+def _times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Floats, Clock | None, str]:
+    """Arrivals and departures (row,); the log's clock, or None if it has no dates; and the columns used."""
+    home = zones.named_zone(timing.timezone or timing.home)
+    came = _stamps(table, found.arrival, "start", timing.date_order, home)
+    dated = bool(np.isfinite(came.day).any())
+    clock = file_clock(table, list(found.arrival), came, timing) if dated else None
+    day = came.day if dated else np.zeros(len(table))
+    arrival = _instants(day + came.clock, came.offset, clock)[0]
+    said = f"arrival {listed(found.arrival)}" + f" ({dates.ORDERS.get(came.order)})" * bool(came.order)
+    departure = np.full(len(table), np.nan)
+    if found.departure:
+        left = _stamps(table, found.departure, "end", came.order or timing.date_order, home)
+        # Without a date of its own, a departure is the next time that the clock shows it.
+        last_day = left.day if np.isfinite(left.day).any() else day + DAY * (left.clock < came.clock)
+        own = clock and file_clock(table, list(found.departure), left, timing)
+        early, late = _instants(last_day + left.clock, left.offset, own if own and own.firm else clock)
+        departure, said = (
+            np.where(early > arrival, early, late),
+            f"{said}, departure {listed(found.departure)}",
+        )
+    elif found.duration:
+        departure = arrival + _durations(table, found.duration)
+        said += f", length of stay {quoted(found.duration)}"
+    return arrival, departure, clock, said
+
+
+def _stamps(table: Table, names: tuple[str, ...], which: str, order: str | None, home: dt.tzinfo) -> Stamps:
+    stamps = read_stamps(table, names[0], order, home)
+    if len(names) > 1:
+        stamps = with_clock(stamps, read_stamps(table, names[1], "dmy", home))
+    elif np.isfinite(stamps.clock).any():  # a spreadsheet may write midnight as the bare date
+        stamps = replace(
+            stamps, clock=np.where(np.isfinite(stamps.day), np.nan_to_num(stamps.clock), stamps.clock)
+        )
+    nearest = sorted(zone_columns(table), key=lambda name: side(name) != which)
+    return with_zone_column(table, stamps, names[-1], nearest, home)
+
+
+def _instants(wall: Floats, offset: Floats, clock: Clock | None) -> tuple[Floats, Floats]:
+    """The first and the last instant that each stamp can mean."""
+    if clock is None:
+        return wall, wall
+    early = zones.instant(wall, clock.zone)
+    late = np.fmax(early, zones.instants(wall, clock.zone)[1])
+    return np.where(np.isnan(offset), early, wall - offset), np.where(np.isnan(offset), late, wall - offset)
+
+
+def _durations(table: Table, column: str) -> Floats:
+    """Seconds (row,), from '68:30:20', '1 day, 2:00:00', '1h 30m', or numbers whose unit the header gives."""
+    if not all(map(is_number, table.sample(column))):
+        codes, cells = table.distinct(column)
+        minutes_first = has_word(column, "mm ss") and not has_word(column, "hh?")
+        seconds = np.array([_duration(cell[:60].lower(), minutes_first) for cell in cells])[codes]
+    else:
+        scale = next((size for words, size in _DURATION_UNITS.items() if has_word(column, words)), None)
+        if scale is None:
+            raise InputError(
+                f"{table.path}: {quoted(column)} doesn't say whether it counts hours, minutes or seconds. "
+                "Add (h), (min) or (s) to its name, or name a column of plug-out times with `departure`."
+            )
+        seconds = np.clip(table.numbers(column, strict=False), -1, 1e12) * scale
+    return np.where(seconds < 1e9, seconds, np.nan)
+
+
+def _duration(text: str, minutes_first: bool) -> float:
+    sizes = {"d": DAY, "h": HOUR, "m": 60, "s": 1}
+    parts = [
+        float(count.replace(",", ".")) * sizes[unit]
+        for count, unit in re.findall(r"(\d+(?:[.,]\d+)?) ?([dhms])", text)
+    ]
+    if match := re.search(r"(?:(\d+)[.:](?=\d+:\d+:))?(\d+):(\d\d)(?::(\d\d))?", text):
+        days, hours, minutes, seconds = (int(field or 0) for field in match.groups())
+        parts.append((days * DAY + hours * HOUR + minutes * 60 + seconds) / (60 if minutes_first else 1))
+    return sum(parts) if parts and not text.startswith("-") else np.nan
+
+
+def _energy(table: Table, columns: tuple[str, ...], given: str | None) -> tuple[Floats, str]:
+    """kWh (row,) from one column, or from the meter's readings at the end and at the start."""
+    bare, in_cells = without_unit(table, columns[0])
+    values = np.clip(bare.numbers(columns[0], strict=False), -1e30, 1e30)
+    if len(columns) > 1:
+        values -= np.clip(table.numbers(columns[1], strict=False), -1e30, 1e30)
+    unit = given_unit(given, table.path) if given else in_cells or find_unit(table, columns[0], None)
+    if unit and unit.kind != "energy":
+        raise InputError(
+            f"{table.path}: {quoted(columns[0])} is in {unit.text}, which is no energy. "
+            'Name another column with `energy`, or set unit = "kWh" if the file\'s unit is wrong.'
+        )
+    if unit is None and (values > 0).any() and np.median(values[values > 0]) > _MOST_KWH / 4:
+        raise InputError(
+            f"{table.path}: {quoted(columns[0])} has no unit, and its values are too large for kWh. "
+            'Set unit = "Wh", or unit = "kWh" if they are right.'
+        )
+    kwh = values * (unit.size if unit else 1)
+    said = (
+        f"energy {' less '.join(map(quoted, columns))} in "
+        f"{unit.text if unit else 'kWh (assumed; see `unit`)'}"
+    )
+    return np.where(kwh < 1e9, kwh, np.nan), said
+
+
+def _unique(labels: list[str]) -> list[str]:
+    """A vehicle or a charger that comes again gets a count: 'Van 1', 'Van 1 (2)'."""
+    taken, seen, names = set(labels), Counter[str](), []
+    for label in labels:
+        name = label
+        while seen[label] and name in taken:
+            seen[label] += 1
+            name = f"{label} ({seen[label]})"
+        seen[label] = max(seen[label], 1)
+        taken.add(name)
+        names.append(name)
+    return names

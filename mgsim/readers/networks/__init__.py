@@ -1,0 +1,1 @@
+"""Network files: bus and line tables, pandapower nets and MATPOWER cases."""

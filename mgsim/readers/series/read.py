@@ -1,0 +1,197 @@
+"""A column of a file as one value for each step of the horizon."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.readers.series.quantities import column_values, converted
+from mgsim.readers.series.resample import on_grid, span
+from mgsim.readers.series.selection import Filter, as_filter, filtered, find_unit, select
+from mgsim.readers.series.track import Axis, Track, read_track
+from mgsim.readers.series.wide import lengthened
+from mgsim.readers.tables.table import Table, read_table
+from mgsim.readers.times import dates
+from mgsim.readers.times.columns import find_time, refuse_unread_times
+from mgsim.readers.times.local_time import Timing
+from mgsim.readers.times.stamps import OpenDateOrder, order_for
+from mgsim.readers.units import Unit, given_unit, parse_unit
+from mgsim.readers.words import folded, has_word, require_choice
+from mgsim.text import counted, listed, quoted
+from mgsim.timegrid import TimeGrid
+
+_ROWS_IN_A_YEAR = {
+    days * 1440 // minutes: minutes for days in (365, 366) for minutes in (60, 30, 15, 10, 5, 1)
+}
+_STEP_WORDS = {r"half[- ]?hourly": 30, r"quarter[- ]?hourly": 15, r"hourly|stundlich": 60}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`values` (step,) are in the key's unit. `understood` tells the user how the file was read."""
+
+    values: Floats
+    understood: str
+
+
+@dataclass(frozen=True)
+class _Column:
+    table: Table
+    name: str
+    values: Floats
+    unit: Unit | None
+    said: str
+
+
+def read_series(
+    file: Path | Table,
+    grid: TimeGrid,
+    key_unit: str | None,
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    where: Mapping[str, object] | None = None,
+    fill: str | float | None = None,
+    stamps: str | None = None,
+    step_minutes: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    emission_unit: str | None = None,
+) -> Reading:
+    """The keywords are the scenario's keys of the same names. A number in `fill` is in `key_unit`."""
+    path = file.path if isinstance(file, Table) else file
+    require_choice(path, "date_order", date_order, dates.ORDERS)
+    require_choice(path, "stamps", stamps, ("start", "end"))
+    if isinstance(fill, str) or not math.isfinite(fill or 0):
+        require_choice(path, "fill", fill, ("interpolate", "previous"))
+    if step_minutes is not None and not 1 / 60 <= step_minutes <= 1e6:
+        raise InputError(f"{path}: `step_minutes` must be from a second (1/60) to 1,000,000.")
+    table = lengthened(file if isinstance(file, Table) else read_table(path, sheet=sheet, decimal=decimal))
+    source = (table, as_filter(where), column, unit, key_unit)
+    chosen = _column(*source)
+    found = find_time(chosen.table)
+    if found.dated or found.clock or (found.hour and not step_minutes):
+        timing = Timing(grid.timezone, timezone, date_order, stamps)
+        try:
+            track, said = _timed(source, timing, emission_unit)
+        except OpenDateOrder as error:
+            track, said = _timed(
+                source, replace(timing, date_order=order_for(error, grid.date)), emission_unit
+            )
+            said += "; the order of day and month is assumed, to fit the scenario (see `date_order`)"
+    else:
+        track = _untimed(chosen, grid, step_minutes)
+        track, said = _described(track, chosen, key_unit, emission_unit)
+    values, assumed = on_grid(track, grid, fill)
+    return Reading(values, "; ".join([f"{path.name}: {said}", *assumed, table.describe()]))
+
+
+_Source = tuple[Table, Filter, str | None, str | None, str | None]
+
+
+@lru_cache(maxsize=32)
+def _column(
+    table: Table, where: Filter, column: str | None, unit: str | None, key_unit: str | None
+) -> _Column:
+    target = parse_unit(key_unit or "")
+    table, name, label = select(filtered(table, where), column, target)
+    values, in_cells = column_values(table, name)
+    if np.isnan(values).all():
+        raise InputError(f"{table.path}: column {quoted(name)} holds only gaps. Choose another `column`.")
+    said = f"column {quoted(name)}" + f" of the series {quoted(label)}" * bool(label)
+    said += "".join(f", where {quoted(key)} is {listed(wanted)}" for key, wanted in where)
+    stated = given_unit(unit, table.path) if unit else in_cells or find_unit(table, name, target)
+    return _Column(table, name, values, stated, said)
+
+
+@lru_cache(maxsize=32)
+def _timed(source: _Source, timing: Timing, emission_unit: str | None) -> tuple[Track, str]:
+    chosen = _column(*source)
+    return _described(
+        read_track(chosen.table, chosen.name, chosen.values, timing), chosen, source[-1], emission_unit
+    )
+
+
+def _described(
+    track: Track, chosen: _Column, key_unit: str | None, emission_unit: str | None
+) -> tuple[Track, str]:
+    track, unit = converted(track, chosen.name, chosen.unit, parse_unit(key_unit or ""), emission_unit)
+    steps = np.unique(track.length) / 60
+    step = (
+        " and ".join(f"{minutes:g}" for minutes in steps)
+        if len(steps) < 4
+        else f"{steps[0]:g} to {steps[-1]:g}"
+    )
+    said = [chosen.said, unit, f"{counted(len(track.start), 'row')} of {step} min, {span(track)}"]
+    if track.clock:
+        said.append(f"zone {track.clock.zone} ({track.clock.source})")
+    if gaps := int(np.isnan(track.values).sum()):
+        said.append(f"{counted(gaps, 'row')} without a value")
+    return track, "; ".join([*said, *track.said])
+
+
+def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Track:
+    """Rows that follow on from the first step, in the order of their numbers if they have any."""
+    table = chosen.table
+    refuse_unread_times(table, chosen.name)
+    place = np.arange(len(table), dtype=float)
+    if counter := find_time(table).period or find_time(table).hour:
+        numbers = table.numbers(counter, strict=False)
+        if np.isin(numbers, np.arange(2 * len(table) + 2)).all() and len(np.unique(numbers)) == len(table):
+            place = numbers - min(numbers.min(), 1)
+        elif len(np.unique(numbers)) < len(table) / 2 + 1 and len(table.columns) > 2:
+            raise InputError(
+                f"{table.path}: has several rows for each {quoted(counter)}. Keep one series with `where`."
+            )
+    elif len(table.columns) == 1 and len(table) % 24 and len(table) != grid.steps:
+        # In a file of one column, an empty cell is an empty line.
+        lines = table.line_numbers
+        if np.median(np.diff(lines, append=lines[-1] + 1)) == 1:
+            place = lines - (table.header_line + 1.0 if table.header_line else float(lines[0]))
+    count = int(place.max()) + 1
+    minutes, why = _step_minutes(chosen, count, grid, step_minutes)
+    daily = count * minutes == 1440 and (count == 24 or (count != grid.steps and grid.horizon_h <= 25))
+    if count * minutes < grid.horizon_h * 60 - 1e-6 and not daily:
+        raise InputError(
+            f"{table.path}: has {counted(count, 'value')} of {minutes:g} min and no time stamps, but the "
+            "horizon has "
+            f"{counted(grid.steps, 'step')} of {grid.step_minutes:g} min. Add rows, or set `step_minutes`."
+        )
+    said = (
+        "no time stamps, so "
+        + ("the rows fill a day from midnight" if daily else "the first row is the first step"),
+        why,
+    )
+    rows = np.argsort(place)
+    edges = np.round(np.array([place[rows], place[rows] + 1]) * minutes * 60, 3)
+    axis: Axis = "day" if daily else "elapsed"
+    return Track(table, axis, edges[0], edges[1] - edges[0], chosen.values[rows], rows, None, said)
+
+
+def _step_minutes(chosen: _Column, count: int, grid: TimeGrid, given: float | None) -> tuple[float, str]:
+    if given:
+        return given, "step from `step_minutes`"
+    name = folded(chosen.name).replace("_", " ")
+    if match := re.search(r"\b([1-9]\d?)[- ]?min", name):
+        return int(match[1]), "step from the header"
+    for pattern, minutes in _STEP_WORDS.items():
+        if re.search(pattern, name):
+            return minutes, "step from the header"
+    if count != grid.steps and count in _ROWS_IN_A_YEAR:
+        return _ROWS_IN_A_YEAR[count], "step assumed, as the rows then fill a year (see `step_minutes`)"
+    periods = has_word(find_time(chosen.table).period or "step", r"(?!\w*step\b|t\b)[a-z]+") and count in (
+        48,
+        96,
+        288,
+    )
+    if count == 24 < grid.steps or (periods and count != grid.steps and grid.horizon_h <= 25):
+        return 1440 / count, "step assumed, as the rows then fill a day (see `step_minutes`)"
+    return grid.step_minutes, "step assumed to be the scenario's (see `step_minutes`)"

@@ -1,0 +1,239 @@
+"""Picks one series out of a table: its rows, its column and its unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Floats, Ints
+from mgsim.errors import InputError
+from mgsim.readers.tables import layout
+from mgsim.readers.tables.numerals import number
+from mgsim.readers.tables.table import Table
+from mgsim.readers.times import notes
+from mgsim.readers.times.columns import find_time
+from mgsim.readers.units import Unit, conversion, parse_unit, stated_unit
+from mgsim.readers.words import folded, has_word, words
+from mgsim.text import listed, quoted
+
+Filter = tuple[tuple[str, tuple[str, ...]], ...]
+
+_LABELS = (
+    r"(\w+ )*(id|ptid|ean|code|serial|number|nr|no|flag|status|quality|version|sequence)|mprn|mpan|prm|cups"
+    r"|pod"
+    r"|meter|index|idx|row|group|pos|qn( \d+)?|unnamed \d+|week(day)?|day of week|dst"
+)
+_PRICE = r"\w*(price|preis|prix|precio|prezzo|prijs|pris|tariff?)\w*|rate|lb?mp|rrp|hoep"
+_PRICE_PARTS = r"loss(es)?|congestion"
+
+
+def as_filter(where: Mapping[str, object] | None) -> Filter:
+    """`where` in a form that can key a cache."""
+    return tuple(
+        (column, tuple(map(str, wanted if isinstance(wanted, list | tuple) else [wanted])))
+        for column, wanted in (where or {}).items()
+    )
+
+
+def filtered(table: Table, where: Filter) -> Table:
+    for column, wanted in where:
+        codes, cells = table.distinct(find_column(table, column) or table.name(column))
+        keys = [_key(cell) for cell in cells]
+        for missing in [value for value in wanted if _key(value) not in keys] or ([""] * (not wanted)):
+            # A list may name values that this export happens to lack, but not only such.
+            if not set(map(_key, wanted)) & set(keys):
+                raise InputError(
+                    f"{table.path}: no row has {quoted(missing)} in column {quoted(column)}. "
+                    f"Give `where` one of {listed(cells)}."
+                )
+        table = table.rows(np.isin(keys, [_key(value) for value in wanted])[codes])
+    return table
+
+
+def find_column(table: Table, column: str) -> str | None:
+    """The column of that name, which may leave out the unit and what follows it."""
+    found = _matching(table.columns, column)
+    if len(found) > 1:
+        raise InputError(f"{table.path}: {quoted(column)} could be {listed(found)}. Give the whole name.")
+    return found[0] if found else None
+
+
+def select(table: Table, column: str | None, target: Unit | None) -> tuple[Table, str, str]:
+    """The series' rows, its column of values, and its name if it is one of several in a long table."""
+    if column is None:
+        return table, _only_values(table, target), ""
+    if name := find_column(table, column):
+        return table, name, ""
+    choices = _value_columns(table)
+    for loosely in (False, True):
+        for label in _label_columns(table):
+            codes, cells = table.distinct(label)
+            begun = [cell for cell in cells if f"{words(cell)} ".startswith(f"{words(column)} ")]
+            if found := begun if loosely else _matching(cells, column):
+                rows = table.rows(np.isin(cells, found)[codes])
+                return rows, _only_values(rows, target, (label, found[0])), " and ".join(found)
+            if not loosely and 1 < len(cells) <= 200:
+                choices += cells
+    raise InputError(
+        f"{table.path}: has no column or series {quoted(column)}. Set `column` to one of {listed(choices)}."
+    )
+
+
+def find_unit(table: Table, column: str, target: Unit | None) -> Unit | None:
+    """The unit that the file gives the column: in its name, in another column, in a legend or in a title."""
+    units = [notes.noted_unit(table, column)] if folded(column) in notes.convention(table).units else []
+    units.append(stated_unit(column))
+    if not any(unit and unit.kind != "money" for unit in units):
+        units += [_unit_beside(table, column), notes.noted_unit(table, column)]
+        titled = {(u.kind, u.size): u for u in notes.title_units(table) if target and conversion(u, target)}
+        units += list(titled.values()) if len(titled) == 1 else []
+    unit = min(filter(None, units), key=lambda unit: unit.kind == "money", default=None)
+    if unit and target and unit.kind == "energy" and target.kind == "price" and has_word(column, _PRICE):
+        return replace(unit, kind="rate", size=1 / unit.size)
+    return unit
+
+
+def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) -> None:
+    """Where times come again under other labels, the user must choose. A clock change repeats only a few."""
+    distinct = len(np.unique(times))
+    if distinct > 0.9 * len(times):
+        return
+    found, splits = find_time(table), []
+    for name in table.columns:
+        codes, cells = table.distinct(name)
+        tells_apart = name in _label_columns(table) or (
+            name not in found.every and all(map(str.isdecimal, cells))
+        )
+        if not found.dated and has_word(name, "month|monat|mois|mes"):
+            tells_apart = True
+        if name != column and tells_apart and 1 < len(cells) <= len(times) / 2 + 1:
+            pairs = len(pd.unique(np.unique(times, return_inverse=True)[1] * len(cells) + codes[rows]))
+            if pairs > 1.1 * distinct:
+                splits.append((name in _label_columns(table), pairs, name, cells))
+    if splits:
+        *_, name, cells = max(splits, key=lambda split: split[:2])
+        example = f"where = {{ {quoted(name)} = {quoted(cells[0])} }}"
+        raise InputError(
+            f"{table.path}: has several rows for each time, told apart by {quoted(name)}: {listed(cells)}. "
+            f"Choose one series, such as with {example}."
+        )
+
+
+def _key(cell: str) -> str:
+    """Equal for cells that mean the same, such as 7 and 7.0."""
+    return folded(cell).removesuffix(".0")
+
+
+def _matching(names: list[str], wanted: str) -> list[str]:
+    for spelling in (str, folded, _stem, _without_unit):
+        target = (
+            wanted if spelling is str else folded(wanted) if spelling is not _without_unit else words(wanted)
+        )
+        if found := [name for name in names if spelling(name) == target]:
+            return found
+    return [name for name in names if words(name) == words(wanted) != ""]
+
+
+def _stem(name: str) -> str:
+    """The name up to its bracketed unit, or else up to its last bracket."""
+    brackets = [match for match in re.finditer(r"[(\[][^()\[\]]*[)\]]", name) if match.start()]
+    with_unit = [match for match in brackets if stated_unit(match[0])]
+    return folded(name[: (with_unit or brackets[-1:])[0].start()] if brackets else name)
+
+
+def _without_unit(name: str) -> str:
+    unit = stated_unit(name)
+    return words(name.replace(unit.text, " ") if unit else name)
+
+
+@lru_cache(maxsize=8)
+def _numeric(table: Table) -> frozenset[str]:
+    samples = {name: table.sample(name) for name in table.columns}
+    return frozenset(
+        name
+        for name, cells in samples.items()
+        if cells and 2 * [layout.kind(cell) for cell in cells].count(layout.NUMBER) >= len(cells)
+    )
+
+
+def _label_columns(table: Table) -> list[str]:
+    others = [name for name in table.columns if name not in find_time(table).every]
+    return [name for name in others if name not in _numeric(table) or re.fullmatch(_LABELS, words(name))]
+
+
+def _value_columns(table: Table) -> list[str]:
+    names = [name for name in table.columns if name in _numeric(table) and name not in find_time(table).used]
+    plain = [name for name in names if name not in find_time(table).every]
+    return [name for name in plain if not _is_label(table, name)] or plain or names
+
+
+def _is_label(table: Table, name: str) -> bool:
+    """A column of numbers that identify, count rows or flag them."""
+    cells = table.sample(name)
+    if stated_unit(name) or not all(cell.isdecimal() for cell in cells):
+        return False
+    first = [number(cell, ".") for cell in table.cells[:3, table.columns.index(name)].tolist()]
+    row_count = name == "column 1" and first in ([0, 1, 2], [1, 2, 3])
+    return (
+        row_count or bool(re.fullmatch(_LABELS, words(name))) or (len(set(cells)) == 1 and len(cells[0]) > 7)
+    )
+
+
+def _only_values(table: Table, target: Unit | None, label: tuple[str, str] | None = None) -> str:
+    """The one column of numbers that can be in the key's unit."""
+    names = (
+        _value_columns(table) or [name for name in table.columns if name not in find_time(table).every][-1:]
+    )
+    if not names:
+        raise InputError(f"{table.path}: has no column of values beside {listed(table.columns)}. Add one.")
+    if target and len(names) > 1:
+        units = {name: find_unit(table, name, None) for name in names}
+        fitting = [name for name, unit in units.items() if unit and conversion(unit, target)]
+        unknown = [
+            name for name, unit in units.items() if not unit or (unit.kind, target.kind) == ("money", "price")
+        ]
+        priced = [name for name in unknown if has_word(name, f"{_PRICE}|costs?")]
+        if target.kind == "price":
+            unknown = priced if priced or fitting else unknown
+        else:
+            unknown = [name for name in unknown if name not in priced]
+            fitting = [name for name in fitting if stated_unit(name) or not has_word(name, "costs?")]
+        names = [name for name in names if name in fitting + unknown] or names
+        if target.kind == "price":
+            names = [name for name in names if not has_word(name, _PRICE_PARTS)] or names
+    if len(names) > 1:
+        also = f", and the series with where = {{ {quoted(label[0])} = {quoted(label[1])} }}" if label else ""
+        raise InputError(
+            f"{table.path}: has several columns of values: {listed(names)}. Choose one with `column`{also}."
+        )
+    return names[0]
+
+
+def _unit_beside(table: Table, column: str) -> Unit | None:
+    """The unit in a column of units, or in the label that all rows share."""
+    place = table.columns.index(column)
+    labels = sorted(_label_columns(table), key=lambda name: abs(table.columns.index(name) - place - 0.25))
+    for name in labels:
+        if has_word(name, notes.UNIT_WORDS) and any(map(parse_unit, table.sample(name)[:5])):
+            cells = [cell for cell in table.distinct(name)[1] if cell]
+            if len({folded(cell).strip(".") for cell in cells}) > 1:
+                raise InputError(
+                    f"{table.path}: the rows are in different units: {listed(cells)}. "
+                    f"Keep one with where = {{ {quoted(name)} = {quoted(cells[0])} }}."
+                )
+            return parse_unit(cells[0])
+    for name in labels:
+        units = [stated_unit(cell) for cell in set(table.sample(name))]
+        if (
+            len({unit and (unit.kind, unit.size) for unit in units}) == 1
+            and units[0]
+            and units[0].kind != "money"
+        ):
+            cell = table.sample(name)[0]
+            # In 'Roof 30 kW' the unit is a rating, not that of the values.
+            if not re.search(rf"\d ?{re.escape(units[0].text)}", cell):
+                return units[0]
+    return None

@@ -1,0 +1,1 @@
+"""CSV, Excel and JSON files as tables of named columns."""

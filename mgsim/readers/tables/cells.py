@@ -1,0 +1,181 @@
+"""A text file as a rectangle of cells, before anything is known of its header."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, pairwise
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mgsim import limits
+from mgsim.arrays import Ints
+from mgsim.errors import InputError
+from mgsim.readers.tables.numerals import is_number
+
+Texts: TypeAlias = NDArray[Any]
+Row: TypeAlias = tuple[int, list[str]]
+
+_TEXT = np.dtypes.StringDType()
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+# Runs of spaces; any space; any space that is not inside a date and time.
+_SPACINGS = (r"\s{2,}", r"\s+", r"\s+(?!\s|\d\d?:\d\d|[AP]M\b|[(\[])")
+_LONGEST_CELL_LINES = 30
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Trimmed `texts` (row, column) of the rows that are not empty, with their lines and field counts."""
+
+    texts: Texts
+    lines: Ints
+    widths: Ints
+    form: str
+    separator: str = ""
+
+
+def gathered(rows: Iterable[Row], path: Path, form: str, separator: str = "") -> Cells:
+    """Pack numbered rows a batch at a time, so that Python's strings never pile up."""
+    blocks, lines, widths, widest = [], [], [], 1
+    remaining = iter(rows)
+    while batch := list(islice(remaining, 500)):
+        lines += [line for line, _ in batch]
+        widths += [len(row) for _, row in batch]
+        widest = max(widest, width := max(widths[-len(batch) :]))
+        limits.require_within(
+            len(lines) * widest, limits.FILE_CELLS, f"cells in {path}", "Keep only what you need."
+        )
+        padded = [row + [""] * (width - len(row)) for _, row in batch]
+        blocks.append(np.strings.strip(np.array(padded, _TEXT)))
+    texts, row = np.zeros((len(lines), widest), _TEXT), 0
+    while blocks:
+        block = blocks.pop(0)
+        texts[row : row + len(block), : block.shape[1]] = block
+        row += len(block)
+    used = (texts != "").any(axis=1)
+    texts = texts if used.all() else texts[used]
+    return Cells(texts, np.array(lines, np.int64)[used], np.array(widths, np.int64)[used], form, separator)
+
+
+def text_cells(text: str, encoding: str, path: Path) -> Cells:
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
+        raise InputError(f"{path}: is a web page or XML, not a table. Export the data as CSV or .xlsx.")
+    text = text.replace("\u200b", "")
+    if '="' in text:  # how exports keep a spreadsheet from reading digits as a number
+        text = re.sub(r'(?<![^\n,;\t|])=(?="[^"\n]*")', "", text)
+    sample = _sample(text)
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = _separator(sample)
+    if separator in _SEPARATORS:
+        form = f"{encoding}, separated by {_SEPARATORS[separator]}"
+        return gathered(_records(text, separator, path), path, form, separator)
+    if spacing := re.escape(separator) or _spacing(sample):
+        split = re.compile(spacing).split
+        rows = ((line, split(row.strip())) for line, row in enumerate(_lines(text), 1))
+        return gathered(rows, path, f"{encoding}, separated by {separator.strip() or 'spaces'}", " ")
+    cells = gathered(_records(text, "\x1f", path), path, f"{encoding}, one column")
+    if len(cells.texts) > 1 and all(line.startswith('"') for line in sample) and _wrapped(cells):
+        return text_cells("\n".join(cells.texts[:, 0].tolist()), encoding, path)
+    return cells
+
+
+def _wrapped(cells: Cells) -> bool:
+    """A spreadsheet that didn't know the separator saves each whole line as one quoted cell."""
+    return bool(_separator(cells.texts[:200, 0].tolist()))
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n|.+", text))
+
+
+def _records(text: str, separator: str, path: Path) -> Iterator[Row]:
+    reader = csv.reader(
+        chain(_lines(text), "\n" * _LONGEST_CELL_LINES), delimiter=separator, skipinitialspace=True
+    )
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num - line >= _LONGEST_CELL_LINES - 1:
+                raise csv.Error
+            if row:
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        cause = "a quotation mark is never closed, or a cell is far too long"
+        raise InputError(f"{path}, line {line}: {cause}. Correct that line.") from None
+
+
+def _sample(text: str) -> list[str]:
+    lines = text[:400_000].split("\n")[:600]
+    return [line[:50_000] for line in lines if line.strip() and not line.startswith("#")]
+
+
+def _separator(sample: list[str]) -> str:
+    """The one that splits most lines of figures alike, and a header too. Commas, being decimal, come last."""
+    figures = [line for line in sample if re.search(r"\d", line)] or sample
+    worded = [
+        line for line in sample[:100] if len(re.findall(r"[^\W\d]", line)) > len(re.findall(r"\d", line))
+    ]
+    scores, headed = {}, set()
+    for separator in _SEPARATORS:
+        widths = Counter(_width(line, separator) for line in figures)
+        # A longer row counts for more, so that a short table outweighs its title.
+        alike, usual = max(
+            ((count * min(width, 3), width) for width, count in widths.items() if width > 1), default=(0, 0)
+        )
+        split = len(figures) - widths[1]
+        alone = sum(is_number(line.strip(' "')) for line in figures if separator not in line)
+        scores[separator] = (alike + split) * (split > alone)
+        if any(_width(line, separator) == usual for line in worded):
+            headed.add(separator)
+    if scores[","] and _commas_are_decimal(sample):
+        scores[","] = 0
+    likely = [separator for separator, score in scores.items() if score > 0.5 * max(scores.values())]
+    return max(likely, key=headed.__contains__, default="")
+
+
+def _width(line: str, separator: str) -> int:
+    return re.sub(r'"[^"]*"', "", line).count(separator) + 1
+
+
+def _commas_are_decimal(sample: list[str]) -> bool:
+    """Whether lines like '12,5' or '1 12,5' hold decimal commas, because no header has a comma."""
+    lines = [line.strip() for line in sample]
+    numeric = [
+        all(is_number(part) or "," not in part for part in line.split()) and "," in line for line in lines
+    ]
+    if sum(numeric) <= sum("," in line for line in lines) / 2:
+        return False
+    heads = [line for line in lines[: numeric.index(True)] if not is_number(line)]
+    if heads:
+        return _width(heads[-1], ",") == 1
+    # Unless the figures before the commas count evenly, as hours and Unix times do.
+    leads = [int(match[0]) for line in lines if (match := re.match(r"[0-9]{1,19}(?=,)", line))]
+    rises = {after - before for before, after in pairwise(leads)}
+    if len(lines) <= 2:
+        return any(re.fullmatch(r"-?0,\d\d+(e-?\d+)?", line.lower()) for line in lines)
+    return (len(rises) != 1 or rises == {0}) and min(leads, default=0) < 10**8
+
+
+def _spacing(sample: list[str]) -> str:
+    """The pattern of spaces that splits the figures alike, and as it splits their header."""
+    figures = [line.strip() for line in sample if re.search(r"(^|\s)[-+]?[\d.,]+(\s|$)", line)]
+    if sum(map(is_number, figures)) > len(figures) / 2:
+        return ""
+    fitting = []
+    for spacing in _SPACINGS:
+        rows = [re.split(spacing, line) for line in figures]
+        width, count = (Counter(map(len, rows)).most_common(1) or [(1, 0)])[0]
+        if width > 1 and count > 0.6 * len(rows):
+            heads = [re.split(spacing, line.strip()) for line in sample[:50]]
+            if any(len(head) == width and not any(map(is_number, head)) for head in heads):
+                return spacing
+            if all(is_number(row[-1]) for row in rows[-3:]):
+                fitting.append(spacing)
+    return fitting[-1] if fitting else ""

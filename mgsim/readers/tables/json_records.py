@@ -1,0 +1,78 @@
+"""The table inside a JSON document, as cells."""
+
+import json
+from collections.abc import Collection, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from mgsim.errors import InputError
+from mgsim.readers.tables.cells import Cells, gathered
+from mgsim.readers.tables.workbooks import cell_text
+from mgsim.readers.words import folded
+
+_DEEPEST = 6
+
+
+def json_cells(text: str, path: Path, expect: Collection[str]) -> tuple[Cells, list[str]]:
+    """A list of records or a set of equal lists, and the single values around it as notes.
+
+    It is the one with most of the expected names, and otherwise the longest.
+    """
+    document = _document(text, path)
+    found = max(
+        _tables(document, _DEEPEST),
+        key=lambda table: (sum(folded(name) in expect for name in table[0]), len(table[1])),
+        default=None,
+    )
+    if found is None:
+        raise InputError(f"{path}: holds no list of records. Export the data as a list, or as CSV.")
+    names, records = found
+    rows = chain([names], ([cell_text(record.get(name)) for name in names] for record in records))
+    notes = (
+        [f"{key}: {value}" for key, value in _flat(document, _DEEPEST)] if isinstance(document, dict) else []
+    )
+    return gathered(enumerate(rows), path, "JSON", ","), notes
+
+
+def _document(text: str, path: Path) -> Any:
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+        return [json.loads(line) for line in text.split("\n") if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid JSON ({error}). If it was cut short, export it again."
+        ) from None
+
+
+def _tables(node: Any, depth: int) -> Iterator[tuple[list[str], list[dict[str, Any]]]]:
+    if depth == 0:
+        return
+    if isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
+        records = [dict(_flat(item, 3)) for item in node]
+        yield list(dict.fromkeys(chain.from_iterable(records))), records
+        if len(node) == 1:
+            yield from _tables(node[0], depth - 1)
+    elif isinstance(node, dict):
+        lists = {
+            key: value
+            for key, value in node.items()
+            if isinstance(value, list) and value and not isinstance(value[0], dict | list)
+        }
+        longest = max(map(len, lists.values()), default=0)
+        if lists := {key: value for key, value in lists.items() if len(value) == longest}:
+            yield list(lists), [dict(zip(lists, row)) for row in zip(*lists.values())]
+        for value in node.values():
+            yield from _tables(value, depth - 1)
+
+
+def _flat(record: dict[str, Any], depth: int) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and depth > 1:
+            yield from ((f"{key}.{inner}", leaf) for inner, leaf in _flat(value, depth - 1))
+        elif not isinstance(value, dict | list):
+            yield key, value

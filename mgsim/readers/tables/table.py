@@ -1,0 +1,290 @@
+"""CSV, Excel and JSON files as tables of named columns."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from itertools import filterfalse, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.errors import InputError
+from mgsim.readers.tables import layout, numerals
+from mgsim.readers.tables.cells import Cells, Texts, text_cells
+from mgsim.readers.tables.json_records import json_cells
+from mgsim.readers.tables.text import decode, identity, read_bytes
+from mgsim.readers.tables.workbooks import workbook_cells
+from mgsim.readers.units import is_unit
+from mgsim.readers.words import folded
+from mgsim.text import counted, listed, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`cells` is (row, column). `notes` are the lines above and below the data, as lists of cells."""
+
+    path: Path
+    columns: list[str]
+    cells: Texts
+    line_numbers: Ints
+    notes: list[list[str]]
+    form: str
+    separator: str
+    decimal: str | None
+    header_line: int | None = 0
+    _distinct: dict[str, tuple[Ints, list[str]]] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def lines(self) -> Sequence[int]:
+        """The file's line, or the sheet's row, of each data row."""
+        return list(self.line_numbers.tolist())
+
+    def describe(self) -> str:
+        mark = self.decimal or "".join(self._marks)
+        return self.form + {".": ", decimal point", ",": ", decimal comma"}.get(mark, "")
+
+    def place(self, row: int) -> str:
+        """The file and the line of a data row, to begin a message."""
+        return f"{self.path}, {'record' if self.form.startswith('JSON') else 'line'} {self.line_numbers[row]}"
+
+    def name(self, column: str) -> str:
+        """The column as the file spells it."""
+        if column in self._places:
+            return column
+        found = [name for name in self.columns if folded(name) == folded(column)]
+        if not found:
+            raise InputError(f"{self.path}: has no column {quoted(column)}. It has {listed(self.columns)}.")
+        if len(found) > 1:
+            raise InputError(f"{self.path}: has {len(found)} columns named {quoted(column)}. Rename one.")
+        return found[0]
+
+    def texts(self, column: str) -> list[str]:
+        return list(self.cells[:, self._places[self.name(column)]].tolist())
+
+    def distinct(self, column: str) -> tuple[Ints, list[str]]:
+        """Each row's place (row,) in the list of the column's different cells, and that list."""
+        if column not in self._distinct:
+            codes, cells = pd.factorize(np.array(self.texts(column), object))
+            self._distinct[column] = codes, cells.tolist()
+        return self._distinct[column]
+
+    def sample(self, column: str) -> list[str]:
+        """Cells from all over the column, without its gaps."""
+        cells = self.cells[layout.spread(len(self)), self._places[column]].tolist()
+        found = [cell for cell in cells if layout.kind(cell) not in (layout.EMPTY, layout.MISSING)]
+        return found or list(islice(filterfalse(numerals.GAP.fullmatch, self.distinct(column)[1]), 200))
+
+    def rows(self, keep: Bools | Ints) -> "Table":
+        """Only these rows. The whole table still decides on the decimal mark."""
+        part = replace(self, cells=self.cells[keep], line_numbers=self.line_numbers[keep])
+        part.__dict__["_marks"] = self._marks
+        return part
+
+    def numbers(self, column: str, *, strict: bool = True) -> Floats:
+        """The values (row,), with NaN for a gap. Other text is an error, or a gap if not `strict`."""
+        codes, cells = self.distinct(column)
+        mark = self._mark(column)
+        values = [numerals.number(cell, mark) for cell in cells]
+        for code in [code for code, value in enumerate(values) if value is None]:
+            if not self.decimal:
+                values[code] = numerals.number(cells[code], "." if mark == "," else ",")
+            if values[code] is None and strict:
+                with_mark = f" with decimal = {quoted(mark)}" if self.decimal else ""
+                raise InputError(
+                    f"{self.place(int(np.argmax(codes == code)))}: {quoted(cells[code])} in column "
+                    f"{quoted(column)} is not a number{with_mark}. Correct it."
+                )
+        numbers = np.array(values, float)[codes]
+        return np.where(np.isin(numbers, numerals.SENTINELS), np.nan, numbers)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.columns)}
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        rows = layout.spread(len(self), max(5, min(400, 100_000 // len(self.columns))))
+        return numerals.evident_marks(set(self.cells[rows].ravel().tolist()))
+
+    def _mark(self, column: str) -> str:
+        """The decimal mark. It matters only to cells like 1,234, which other cells usually settle."""
+        if self.decimal:
+            return self.decimal
+        codes, cells = self.distinct(column)
+        marked = [cell for cell in cells if "." in cell or "," in cell]
+        marks = numerals.evident_marks(marked[:2000]) or numerals.evident_marks(marked) or self._marks
+        open_cells = (cell for cell in marked if numerals.EITHER_WAY.fullmatch(numerals.tidied(cell)))
+        if len(marks) == 1 or (open_cell := next(open_cells, None)) is None:
+            return min(marks, default=".")
+        mark = "." if "." in open_cell else ","
+        # Among whole numbers in the hundreds, 1,036 is more likely to be in the thousands.
+        hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
+        usual = "," if self.separator == ";" else "."
+        if not marks and mark == usual and (self.separator == "," or not hundreds):
+            return mark
+        raise InputError(
+            f"{self.place(int(np.argmax(codes == cells.index(open_cell))))}: {quoted(open_cell)} in column "
+            f"{quoted(column)} may have a decimal mark or a thousands mark. "
+            'Set decimal = "." or decimal = ",", or save the file without thousands marks.'
+        )
+
+
+def read_table(
+    path: Path, *, expect: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
+) -> Table:
+    """`expect` holds column names that help to find the header."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'{path}: `decimal` must be "." or ",", not {quoted(decimal)}.')
+    return _table(path, identity(path), frozenset(map(folded, expect)), sheet, decimal)
+
+
+def table_of(columns: Mapping[str, Sequence[object]], name: Path) -> Table:
+    """Columns that come from Python, with a name for messages."""
+    cells, _ = json_cells(json.dumps(columns, default=str), name, ())
+    return Table(name, cells.texts[0].tolist(), cells.texts[1:], cells.lines[1:], [], cells.form, ",", ".")
+
+
+def read_matrix(path: Path, order: Sequence[str] = ()) -> Floats:
+    """A block of numbers (row, column). Where names from `order` label it, it is put in their order."""
+    cells, _ = _cells(path, None, ())
+    kinds = layout.kinds(cells.texts)
+    count = (kinds == layout.NUMBER).sum(axis=1)
+    if not count.any():
+        raise InputError(f"{path}: holds no numbers. Give the matrix, a row on each line.")
+    body = np.flatnonzero(2 * count >= count.max())
+    rows = np.arange(body[0], body[-1] + 1)
+    columns = np.flatnonzero((kinds[rows] == layout.NUMBER).any(axis=0))
+    block = cells.texts[rows][:, columns]
+    if len(block) > 1 and _counts(block[0].tolist()):
+        rows, block = rows[1:], block[1:]
+    if block.shape[1] > 1 and block.shape[1] != len(block) and _counts(block[:, 0].tolist()):
+        columns, block = columns[1:], block[:, 1:]
+    names = [f"column {column + 1}" for column in columns]
+    table = Table(path, names, block, cells.lines[rows], [], cells.form, cells.separator, None)
+    matrix = np.column_stack([table.numbers(name) for name in names])
+    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
+        raise InputError(f"{table.place(row)}: {names[column]} has no finite number. Write 0 for a zero.")
+    above = cells.texts[rows[0] - 1, columns].tolist() if rows[0] else []
+    left = cells.texts[rows, columns[0] - 1].tolist() if columns[0] else []
+    across, down = (_places(labels, order, path) for labels in (above, left))
+    if len(rows) == len(columns):  # labels on one side hold for both
+        across, down = across or down, down or across
+    return matrix[down or slice(None)][:, across or slice(None)]
+
+
+def _places(labels: list[str], order: Sequence[str], path: Path) -> list[int]:
+    """The place of each name among the labels, or nothing if they are other labels."""
+    places = {folded(label): place for place, label in enumerate(labels)}
+    if len(labels) < 2 or not places.keys() & set(map(folded, order)):
+        return []
+    if len(labels) != len(order) or places.keys() != set(map(folded, order)):
+        raise InputError(f"{path}: is labelled {listed(labels)}. Label it {listed(order)}, each once.")
+    return [places[folded(name)] for name in order]
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether these are labels 0, 1, 2 or 1, 2, 3, perhaps after a corner cell."""
+    labels = cells if numerals.is_number(cells[0]) else cells[1:]
+    return len(labels) > 1 and labels in ([str(n + base) for n in range(len(labels))] for base in (0, 1))
+
+
+def _cells(path: Path, sheet: str | None, expect: Collection[str]) -> tuple[Cells, list[str] | None]:
+    """The cells, and for JSON, whose first row is always the header, its notes."""
+    data, notes = read_bytes(path), None
+    if data.startswith(b"PK\x03\x04"):
+        cells = workbook_cells(data, path, sheet, expect)
+    else:
+        text, encoding = decode(data, path)
+        del data
+        if path.suffix.lower() == ".json" or re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text):
+            cells, notes = json_cells(text, path, expect)
+        else:
+            cells = text_cells(text, encoding, path)
+    if not len(cells.texts):
+        raise InputError(f"{path}: is empty. Export it again.")
+    return cells, notes
+
+
+@lru_cache(maxsize=8)
+def _table(
+    path: Path, _identity: object, expect: frozenset[str], sheet: str | None, decimal: str | None
+) -> Table:
+    cells, json_notes = _cells(path, sheet, expect)
+    if json_notes is not None:
+        names, notes = cells.texts[0].tolist(), [[note] for note in json_notes]
+        return Table(
+            path, names, cells.texts[1:], cells.lines[1:], notes, cells.form, cells.separator, decimal
+        )
+    found = layout.find_layout(cells, expect)
+    if not len(found.data):
+        raise InputError(f"{path}: has no rows of data. Export it again.")
+    heads = [] if found.header is None else [found.header, *found.subheaders]
+    if found.header and _only_units(cells, found.header):
+        heads.insert(0, found.header - 1)
+    header_line = int(cells.lines[heads[-1]]) if heads else None
+    names, bare = (_names(cells.texts[rows].tolist(), cells.texts.shape[1]) for rows in (heads, heads[:1]))
+    # A name such as p_max_mw carries its own unit, so a row of units counts only where it is expected.
+    names = [name if not expect or folded(name) in expect else first for name, first in zip(names, bare)]
+    filled = (cells.texts != "")[found.data]
+    if heads and cells.separator:
+        _refuse_long_rows(cells, found.data, filled, int(cells.widths[heads].max()), path)
+    kept = [place for place, used in enumerate(filled.any(axis=0)) if used or names[place]]
+    skipped = np.setdiff1d(np.arange(len(cells.texts)), [*heads, *found.data.tolist()])
+    form = f"{cells.form}, " + (f"header on line {cells.lines[heads[0]]}" if heads else "no header")
+    if len(skipped):
+        lines = ", ".join(map(str, cells.lines[skipped[:3]])) + (", …" if len(skipped) > 3 else "")
+        form += f", {counted(len(skipped), 'line')} of titles, notes or totals skipped ({lines})"
+    columns = _told_apart([names[place] or f"column {place + 1}" for place in kept])
+    notes = cells.texts[skipped[:400]].tolist()
+    body = cells.texts[np.ix_(found.data, np.array(kept, np.int64))]
+    return Table(
+        path, columns, body, cells.lines[found.data], notes, form, cells.separator, decimal, header_line
+    )
+
+
+def _only_units(cells: Cells, row: int) -> bool:
+    """Whether the row gives the units of names that stand just above it."""
+    here, above = cells.texts[row].tolist(), cells.texts[row - 1].tolist()
+    units = [place for place, cell in enumerate(here) if is_unit(cell)]
+    covered = all(above[place] for place in units) and sum(map(bool, above)) >= sum(map(bool, here))
+    adjacent = cells.lines[row] - cells.lines[row - 1] == 1
+    worded = all(layout.kind(cell) in (layout.TEXT, layout.EMPTY) for cell in above)
+    return bool(units and adjacent and covered and worded)
+
+
+def _names(heads: list[list[str]], width: int) -> list[str]:
+    """One name for each column. What stands under the name follows it in brackets."""
+    names = []
+    for parts in zip(*heads):
+        first, *rest = [" ".join(part.split()) for part in parts if part.strip("-=_: ")] or [""]
+        names.append(" ".join([first, *(part if part[-1] in ")]" else f"[{part}]" for part in rest)]))
+    if names:
+        names[0] = names[0].removeprefix("#").strip() or names[0]
+    return names or [""] * width
+
+
+def _told_apart(names: list[str]) -> list[str]:
+    """A name that comes again gets its count: 'Value', 'Value #2'."""
+    seen: Counter[str] = Counter()
+    apart = []
+    for name in names:
+        seen[name] += 1
+        apart.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return apart
+
+
+def _refuse_long_rows(cells: Cells, rows: Ints, filled: Bools, width: int, path: Path) -> None:
+    """A row with more fields than the header has a separator inside a value, and its cells have shifted."""
+    for row in rows[filled[:, width:].any(axis=1)][:1]:
+        raise InputError(
+            f"{path}, line {cells.lines[row]}: has {cells.widths[row]} fields, but the header has {width}. "
+            "Name every column, and put quotation marks around a value that holds the separator."
+        )

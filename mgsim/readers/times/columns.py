@@ -1,0 +1,217 @@
+"""Finds the columns that tell the time, by their cells and their names."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.readers.tables.numerals import is_number
+from mgsim.readers.tables.table import Table
+from mgsim.readers.times import dates, stamps
+from mgsim.readers.times.zones import DAY, HOUR, stated_clock
+from mgsim.readers.units import stated_unit
+from mgsim.readers.words import has_word, words
+from mgsim.text import quoted
+
+START = r"start\w*|\w*start(time|date)?|begin\w*|anfang|from|von|ab|van|debut|inicio|desde|inizio|fra|od|hb"
+END = r"end(s|ing|ed|e|time|date)?|\w+endtime|\w*ending|until|till?|to|bis|eind\w*|fine?|hasta|slutt?|stop|he"
+_TIMELY = r"\w*(time|date|stamp|datum|zeit|tid)|dt|ts|epoch|unix\w*|utc|fecha|data|horodate|mtu|day|tag|jour"
+_BOOKKEEPING = r"publi\w+|creat\w+|updat\w+|issue\w*|export\w*|modif\w+|revis\w+|version|run|received"
+_FILLERS = re.compile(
+    r"\b(delivery|del|opr|operating|settlement|trading|trade|market|local|utc|gmt|[ce]e?s?t|lst|ept"
+    rf"|of( the)?( day| year)?|no|nr|number|index|id|clock|{START}|{END})\b"
+)
+_PARTS = {
+    "year": r"year|yr|yyyy|jahr|annee|ano|anno|jaar|rok",
+    "month": r"month|mo|mon|mm|monat|mois|mes|mese|maand",
+    "day": r"day|dy|dd|doy|tag|jour|dia|giorno|dag",
+    "hour": r"hours?|hrs?|hh?|stunde|heures?|horas?|or[ae]|uur|godz(ina)?|timme|saat",
+    "minute": r"minutes?|min|mi|minuto",
+    "period": r"period[eo]?|sp|interval|quarter( hour)?|qh|half hour|slot|(time ?)?step|t|ptu|isp|position",
+    "time": r"time|zeit|uhrzeit|tid|elapsed|seconds|(time|t|elapsed) (h|hours|min|minutes|s|seconds)",
+}
+_SIZES = {r"s|sec|seconds": 1, r"min|minutes?": 60, r"h|hours?": HOUR}
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The column for each part of a row's time. `every` holds all that tell a time, used or not."""
+
+    stamp: str | None = None
+    clock: str | None = None
+    year: str | None = None
+    month: str | None = None
+    day: str | None = None
+    hour: str | None = None
+    minute: str | None = None
+    period: str | None = None
+    end_stamp: str | None = None
+    end_clock: str | None = None
+    every: frozenset[str] = frozenset()
+
+    @property
+    def dated(self) -> bool:
+        return bool(self.stamp or self.day)
+
+    @property
+    def used(self) -> list[str]:
+        parts = (self.stamp, self.year, self.month, self.day, self.clock, self.hour, self.minute, self.period)
+        return [name for name in parts if name]
+
+
+def side(name: str) -> str:
+    """Whether the name speaks of an interval's 'start' or its 'end'; '' for neither or both."""
+    starts, ends = has_word(name, START), has_word(name, END)
+    return "" if starts == ends else "start" if starts else "end"
+
+
+def _names_time(name: str) -> bool:
+    """Whether the name says that the column holds times, and nothing else."""
+    return re.fullmatch(rf"(({_TIMELY}) ?)+", _core(name)) is not None
+
+
+def count_seconds(name: str) -> int:
+    """The seconds in one count of a column such as 'time_min'. Hours, unless it says otherwise."""
+    return next((size for pattern, size in _SIZES.items() if has_word(name, pattern)), HOUR)
+
+
+@lru_cache(maxsize=8)
+def forms(table: Table) -> dict[str, str]:
+    """The columns of stamps, dates and clock times, each with its form."""
+    found = {}
+    for name in table.columns:
+        cells = table.sample(name) or [""]
+        cells = cells[:: len(cells) // 40 + 1]
+        if 2 * sum(map(is_number, cells)) <= len(cells):
+            found[name] = stamps.form(cells)
+        elif not stated_unit(name):
+            found[name] = _numeric_form(table, name, cells)
+    return {name: form for name, form in found.items() if form}
+
+
+@lru_cache(maxsize=8)
+def find_time(table: Table) -> TimeColumns:
+    formed = forms(table)
+    parts = _parts(table, formed)
+    spare = [name for name in table.columns if _part(name) and all(map(str.isdecimal, table.sample(name)))]
+    ranked = sorted(formed, key=lambda name: _rank(table, name))
+    full, days, clocks = ([name for name in ranked if formed[name] == f] for f in ("stamp", "date", "clock"))
+    found = TimeColumns(every=frozenset([*formed, *parts.values(), *spare]))
+    # A stamp that never changes, or tells when the row was published, is not the row's time.
+    if full and not (any(_rank(table, full[0])[:2]) and (clocks or days or parts)):
+        return replace(found, stamp=full[0], end_stamp=_end_of(full[0], full))
+    if days:
+        ending = [name for name in days if clocks and side(name) == side(clocks[0]) == "end"]
+        found = replace(found, stamp=(ending or days)[0])
+    elif "day" in parts and parts.keys() & {"month", "year"}:
+        found = replace(found, year=parts.get("year"), month=parts.get("month"), day=parts["day"])
+    if clocks:
+        return replace(found, clock=clocks[0], end_clock=_end_of(clocks[0], clocks))
+    hour = parts.get("hour") or parts.get("time") or parts.get("minute")
+    minute = parts.get("minute") if hour != parts.get("minute") else None
+    return replace(found, hour=hour, minute=minute, period=parts.get("period"))
+
+
+def refuse_unread_times(table: Table, values: str) -> None:
+    """Rows are never taken by position while a column seems to hold their times."""
+    for name in table.columns:
+        cells = [] if name == values or name in find_time(table).every else table.sample(name)
+        if cells and (_names_time(name) or all(re.search(r"\d:\d\d", cell) for cell in cells)):
+            raise InputError(
+                f"{table.path}: {quoted(cells[0])} in {quoted(name)} can't be read as a time. "
+                "Write times like 2024-03-31 18:30, or remove the column to start at the first step."
+            )
+
+
+def _rank(table: Table, name: str) -> tuple[bool, ...]:
+    cells = table.sample(name)
+    clock = stated_clock(name, dt.UTC, "")
+    zoned = bool(clock and clock.firm) or bool(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", cells[0]))
+    constant = len(set(cells)) == 1 < len(table)
+    lesser = has_word(name, "local"), side(name) == "end", not _names_time(name)
+    return has_word(name, _BOOKKEEPING), constant, not zoned, *lesser
+
+
+def _end_of(start: str, others: list[str]) -> str | None:
+    return next((name for name in others if side(name) == "end" and side(start) != "end"), None)
+
+
+def _numeric_form(table: Table, name: str, cells: list[str]) -> str:
+    """Numbers like 20240331, Unix times and serial days are times only if name or steadiness says so."""
+    hinted = has_word(name, f"{_TIMELY}|{START}|{END}")
+    if not hinted and (name != table.columns[0] or len(table.columns) == 1):
+        return ""
+    scale, form = stamps.count_scale(cells), stamps.form(cells)
+    if not (form or scale):
+        return ""
+    rises = np.abs(np.diff(_first_numbers(table, name)))
+    usual = np.median(rises) if len(rises) > 2 else np.nan
+    ticks = usual > 0 and np.isclose(rises, usual, rtol=0.05).mean() > 0.7 and (scale != DAY or usual < 0.05)
+    # A load of some 45,000 kW "from grid" looks like serial days.
+    named = hinted and (
+        scale != DAY or _names_time(name) or has_word(name, r"date|start\w*|end|stop|plug\w*")
+    )
+    if not (named or ticks or (hinted and not _core(name))):
+        return ""
+    return form or ("date" if scale == DAY and all(map(str.isdecimal, cells)) else "stamp")
+
+
+def _first_numbers(table: Table, name: str) -> Floats:
+    cells = table.cells[:24, table.columns.index(name)].tolist()
+    return np.array([stamps.count(cell) for cell in cells])
+
+
+def _counts_up(table: Table, name: str) -> bool:
+    values = _first_numbers(table, name)
+    rises = np.diff(values)
+    steady = len(rises) and rises[0] > 0 and np.allclose(rises, rises[0], rtol=0.02)
+    return bool(steady and values[0] in (0, 1, rises[0]))
+
+
+def _core(name: str) -> str:
+    """The name without brackets and words that only qualify it."""
+    return " ".join(_FILLERS.sub("", words(re.sub(r"\([^)]+\)|\[[^]]+\]", "", name))).split())
+
+
+def _part(name: str) -> str:
+    if words(name) in ("he", "hb", "hourending", "hourbeginning"):
+        return "hour"
+    core = _core(name).removeprefix("settlement")
+    part = next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, core)), "")
+    return "" if stated_unit(name) else part
+
+
+def _parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
+    """Columns of numbers that each hold one part of the time."""
+    found: dict[str, str] = {}
+    for name in sorted(table.columns, key=lambda name: side(name) == "end"):
+        part = _part(name)
+        if name in formed or not part or not (cells := table.sample(name)):
+            continue
+        counts = [is_number(re.sub(r"(?i)^h[eb]? ?| ?[abxh*]$", "", cell)) for cell in cells]
+        fits = 2 * sum(counts) > len(cells) or bool(part == "month" and dates.month_number(cells[0]))
+        if words(name) == "min":
+            fits = fits and not any(has_word(other, "max") for other in table.columns)
+        elif len(_core(name)) == 1 or part == "time":
+            whole_day = part != "period" and "stamp" not in formed.values() and (formed or "day" in found)
+            fits = fits and (bool(whole_day) or _counts_up(table, name))
+        if fits:
+            found.setdefault(part, name)
+    return found or _unnamed_parts(table, formed)
+
+
+def _unnamed_parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
+    """Without a header: year, month, day and hour at the start of each row, or an hour before the values."""
+    names = [name for name in table.columns if name not in formed]
+    if table.header_line is not None or len(names) < 2 or {"stamp", "clock"} & set(formed.values()):
+        return {}
+    patterns = {"year": r"(19|20)\d\d", "month": r"0?\d|1[012]", "day": r"[0-3]?\d", "period": r"\d\d?|100"}
+    samples = zip(patterns.values(), map(table.sample, names))
+    if len(names) > 4 and all(re.fullmatch(pattern, cell) for pattern, cells in samples for cell in cells):
+        return dict(zip(patterns, names))
+    hours = formed or len(table) == 24
+    return {"hour" if hours else "period": names[0]} if _counts_up(table, names[0]) else {}

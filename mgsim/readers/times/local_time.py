@@ -1,0 +1,124 @@
+"""Decides which clock a file's stamps are on, and places them through its changes. Times are seconds."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.errors import InputError
+from mgsim.readers.tables.table import Table
+from mgsim.readers.times import notes, zones
+from mgsim.readers.times.stamps import Stamps
+from mgsim.readers.times.zones import DAY, Clock
+from mgsim.readers.words import has_word
+from mgsim.text import quoted
+
+_ZONE_COLUMN = r"time ?zone|tz|zeitzone|utc offset"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the user says of a file's time. `home` is the zone of stamps about which nothing is said."""
+
+    home: str
+    timezone: str | None = None
+    date_order: str | None = None
+    stamps: str | None = None
+
+
+def zone_columns(table: Table) -> list[str]:
+    return [name for name in table.columns if has_word(name, _ZONE_COLUMN)]
+
+
+def with_zone_column(table: Table, stamps: Stamps, stamp: str, names: list[str], home: dt.tzinfo) -> Stamps:
+    """Takes offsets such as 'EDT' from the first of `names`, where neither cells nor header give a zone."""
+    stated = zones.stated_clock(stamp, home, "")
+    if not names or np.isfinite(stamps.offset).any() or (stated and stated.firm):
+        return stamps
+    codes, cells = table.distinct(names[0])
+    if zones.names_a_zone(set(cells)):
+        return stamps
+    return replace(stamps, offset=np.array([zones.label_offset(cell, home) for cell in cells], float)[codes])
+
+
+def file_clock(table: Table, columns: list[str], stamps: Stamps, timing: Timing) -> Clock:
+    """The clock of the stamps in these columns: by their offsets, their header, the user, or the notes."""
+    home = zones.named_zone(timing.timezone or timing.home)
+    offsets = stamps.offset[np.isfinite(stamps.day + stamps.clock)]
+    if len(offsets) and np.isfinite(offsets).all():
+        return Clock(zones.fixed(offsets[0]), "from the stamps", firm=True)
+    clocks = [zones.stated_clock(stamps.zone, home, "from the stamps")]
+    clocks += [zones.stated_clock(name, home, f"from {quoted(name)}") for name in columns]
+    for name in zone_columns(table):
+        if len(cells := set(table.sample(name))) == 1:
+            clocks.append(zones.stated_clock(cells.pop(), home, f"from {quoted(name)}"))
+    stated = next(filter(None, clocks), None)
+    if timing.timezone and not (stated and stated.firm):
+        return Clock(home, "as `timezone` says")
+    return stated or notes.noted_clock(table, home) or Clock(home, "assumed")
+
+
+def numbered_offsets(
+    table: Table, rows: Ints, day: Floats, end: Floats, values: Floats, zone: dt.tzinfo
+) -> Floats:
+    """Midnight's offset on the days whose periods are counted through a clock change: 1 to 23, or 1 to 25.
+
+    It is NaN where they go by the clock, and infinite for a period past the end of its day.
+    """
+    midnights, which = np.unique(day, return_inverse=True)
+    first = zones.instant(midnights, zone)
+    day_length, reach = zones.instant(midnights + DAY, zone) - first, np.zeros(len(midnights))
+    known = np.isfinite(values)
+    np.maximum.at(reach, which[known], end[known])
+    for row in rows[known & (values != 0) & (end > np.maximum(day_length, DAY)[which])][:1]:
+        raise InputError(
+            f"{table.place(row)}: that day has more than 24 hours, but not in {zone}. Set `timezone` to the "
+            "file's."
+        )
+    # Zeros may pad a short day to the usual length.
+    reach[day_length < DAY] = 0
+    np.maximum.at(reach, which[known & (values != 0)], end[known & (values != 0)])
+    gap = np.isnan(zones.instants(day + end - 1, zone)[0]) & known
+    fills_gap = np.bincount(which[gap], minlength=len(midnights)) > 0
+    through = np.where(
+        day_length > DAY, reach > DAY, (reach <= day_length) & (fills_gap | (day_length == DAY))
+    )
+    offset = np.where(through, midnights - first, np.nan)[which]
+    return np.where(end > np.where(through, day_length, DAY)[which], np.inf, offset)
+
+
+def flagged_second(table: Table) -> Bools:
+    """The rows that a column marks as the repeated hour."""
+    for name in table.columns:
+        if has_word(name, r"dst ?flag|repeated hour"):
+            codes, cells = table.distinct(name)
+            flagged = np.array([cell.lower() in ("y", "yes", "true") for cell in cells])[codes]
+            if flagged.mean() < 0.05:
+                return np.asarray(flagged)
+    return np.zeros(len(table), bool)
+
+
+def placed(
+    wall: Floats, offset: Floats, clock: Clock, back: float, valued: Bools, second: Bools
+) -> tuple[Floats, Clock]:
+    """Each row's instant, NaN at a skipped time, by the reading of the clock that fits the rows best.
+
+    A time that comes twice is the earlier one first. A stamp that ends an interval `back` seconds long may
+    be on the clock of its start or of its end.
+    """
+    if not np.isnan(offset).any():
+        return np.where(np.isinf(offset), np.nan, wall - offset), clock
+    again = pd.Series(wall).groupby(wall).cumcount().to_numpy() > 0
+    again = np.where(np.isin(wall, wall[second]), second, again)
+    tried = []
+    for zone in filter(None, (clock.zone, clock.other)):
+        for shift in dict.fromkeys((0, back)):
+            early, late = zones.instants(wall - shift, zone)
+            at = np.where(np.isnan(offset), np.where(again, late, early) + shift, wall - offset)
+            at = np.where(np.isinf(at), np.nan, at)
+            known = at[np.isfinite(at)]
+            faults = (np.isnan(at) & valued).sum() + len(known) - len(np.unique(known))
+            tried.append((faults, at, replace(clock, zone=zone)))
+    return min(tried, key=lambda attempt: attempt[0])[1:]

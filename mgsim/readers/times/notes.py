@@ -1,0 +1,171 @@
+"""What the lines around a table say about it, and what well-known formats leave unsaid."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from mgsim.readers.tables.numerals import EITHER_WAY, GAP, is_number, number
+from mgsim.readers.tables.table import Table
+from mgsim.readers.times import dates
+from mgsim.readers.times.zones import HOUR, Clock, fixed, stated_clock
+from mgsim.readers.units import Unit, parse_unit, stated_unit
+from mgsim.readers.words import folded, has_word, words
+
+UNIT_WORDS = r"units?|uom|unite|einheit|eenheid|unidad|unita|enhet|enhed|jednostka|unit of measure(ment)?"
+_ZONE_WORDS = r"time ?zone|zeitzone|fuseau horaire|tz|utc offset"
+_ISSUED = (
+    r"emision|issued?|export\w*|creat\w+|generat\w+|print\w*|download\w*|updat\w+|erstellt|stand|publi\w+"
+)
+
+
+@dataclass(frozen=True)
+class Convention:
+    """A format's documented habits. It is known by `sign`, a pattern over its lower-case header and notes.
+
+    `ends` and `samples` are patterns for the columns whose stamps end their interval, or lie inside its hour.
+    """
+
+    name: str
+    sign: str
+    offset_h: float | None = None
+    ends: str = "(?!)"
+    samples: str = "(?!)"
+    units: dict[str, str] = field(default_factory=dict)
+
+
+_CONVENTIONS = (
+    Convention(
+        "AEMO", r"settlementdate.*\b(rrp|totaldemand)\b", 10, ".", units={"rrp": "$/MWh", "totaldemand": "MW"}
+    ),
+    Convention("CAISO", r"intervalstarttime_gmt.*lmp_type", units={"mw": "$/MWh", "value": "$/MWh"}),
+    Convention("ERCOT", r"settlement ?point ?price", units={"settlementpointprice": "$/MWh"}),
+    Convention("Enedis", r"horodate.*(courbe de charge|identifiant prm)", ends="."),
+    Convention("Open-Meteo", r"utc.offset.seconds", ends=r"^(?!.*instant).*(radiation|irradiance)"),
+    Convention("NSRDB", r"location id.*time zone", samples="."),
+    Convention("PVGIS", r"\b(g\([hi]\)|gb\(i\)|h_sun).*\b(t2m|ws10m)\b", 0, samples="."),
+    Convention(
+        "DWD",
+        r"stations_id.*mess_datum",
+        0,
+        ".",
+        units={"fg_lberg": "J/cm2", "gs_10": "J/cm2", "f": "m/s", "ff_10": "m/s"},
+    ),
+    Convention("Meteostat", r"\bwspd\b.*\b(wpgt|coco)\b", units={"wspd": "km/h"}),
+)
+
+
+@lru_cache(maxsize=8)
+def convention(table: Table) -> Convention:
+    text = " ".join([*table.columns[:100], *_lines(table)[:30]]).lower()[:5000]
+    return next((known for known in _CONVENTIONS if re.search(known.sign, text)), Convention("", ""))
+
+
+@lru_cache(maxsize=8)
+def facts(table: Table) -> dict[str, str]:
+    """Pairs from lines like 'Unit: kW' and 'Unit,kW', and from a line of names over a line of values."""
+    found: dict[str, str] = {}
+    rows = [row for row in table.notes if not all(map(GAP.fullmatch, row))]
+    for row, below in zip(rows, [*rows[1:], []]):
+        filled = [cell for cell in row if cell]
+        if len(filled) > 2 and not any(map(is_number, filled)):
+            found |= {words(name): value for name, value in zip(row, below) if name and value}
+        elif len(filled) == 2:
+            found[words(filled[0])] = filled[1]
+        for cell in filled:
+            name, colon, value = cell.partition(":")
+            if colon and value.strip():
+                found[words(name)] = value.strip()
+    return found
+
+
+def about(table: Table, column: str) -> str:
+    """The legend's line for a column."""
+    start = re.compile(rf"[#\s]*{re.escape(column)}(:|\s\s|\s[-=]\s)", re.IGNORECASE)
+    return next((line for line in _lines(table) if start.match(line)), "")
+
+
+def noted_unit(table: Table, column: str) -> Unit | None:
+    """The unit that a legend, a named fact or a title gives to the column."""
+    legend = re.findall(r"[(\[]([^()\[\]]+)[)\]]", about(table, column)[len(column) :])
+    own = re.escape(words(column))
+    named = [
+        value for name, value in facts(table).items() if re.fullmatch(rf"{own} units?|.*units {own}", name)
+    ]
+    known = convention(table).units.get(folded(column), "")
+    general = [value for name, value in facts(table).items() if re.fullmatch(UNIT_WORDS, name)]
+    return next(filter(None, map(parse_unit, [*reversed(legend), *named, known, *general])), None)
+
+
+def title_units(table: Table) -> list[Unit]:
+    """Units in titles, as in 'Prices in EUR/MWh'. A line with an amount on it is no title."""
+    titles = [cell for row in table.notes if not any(map(is_number, row)) for cell in row if cell]
+    phrases = [
+        re.findall(r"[(\[][^()\[\]]+[)\]]|(?<=\bin |\ben )\S+|(?<![\d.,] )\b\S+/\S+", t[:300]) for t in titles
+    ]
+    return list(filter(None, (stated_unit(phrase.strip(".,")) for found in phrases for phrase in found)))
+
+
+def noted_clock(table: Table, home: dt.tzinfo) -> Clock | None:
+    source = "stated above the table"
+    offset_h = _offset_h(table)
+    if offset_h is not None and abs(offset_h) <= 14:
+        return Clock(fixed(round(offset_h * 60) * 60), source)
+    texts = [value for name, value in facts(table).items() if re.fullmatch(_ZONE_WORDS, name)]
+    phrase = r"(?:\bin|\bare|\btimes?\b:?) \(?([A-Z]{3,4}\b[-+/\w:]*|[A-Z][a-z]+/[\w/]+)"
+    texts += [
+        name for line in _lines(table) if not has_word(line, _ISSUED) for name in re.findall(phrase, line)
+    ]
+    for text in texts:
+        if clock := stated_clock(text, home, source):
+            return replace(clock, firm=False)
+    known = convention(table)
+    return (
+        None if known.offset_h is None else Clock(fixed(known.offset_h * HOUR), f"as {known.name} files are")
+    )
+
+
+def noted_date(table: Table) -> str:
+    """The one date in the titles that is not the date of issue."""
+    cells = [
+        cell
+        for row in table.notes
+        for cell in row
+        if cell and not has_word(row[0] if _is_pair(row) else cell, _ISSUED)
+    ]
+    found = {
+        text for cell in cells for text in re.findall(r"\d+[-/.]\d+[-/.]\d+", cell) if dates.is_date(text)
+    }
+    return found.pop() if len(found) == 1 else ""
+
+
+def _is_pair(row: list[str]) -> bool:
+    return sum(map(bool, row)) == 2
+
+
+def _lines(table: Table) -> list[str]:
+    return [", ".join(filter(None, row))[:1000] for row in table.notes]
+
+
+def _offset_h(table: Table) -> float | None:
+    for name, value in facts(table).items():
+        if re.fullmatch(f"utc offset seconds|{_ZONE_WORDS}", name) and is_number(value):
+            digits = re.sub("[.,]", "", value) if EITHER_WAY.fullmatch(value) else value
+            return _figure(digits) / HOUR if name.endswith("seconds") else _figure(value)
+    text = " ".join(_lines(table)[:30])
+    # Local solar time is that of the 15-degree belt in which the site lies.
+    if re.search(r"\bin LST\b", text) and (
+        east := re.search(r"longitude:? +(-?\d{1,3}(\.\d+)?)", text.lower())
+    ):
+        return round(float(east[1]) / 15)
+    for row in table.notes[:3]:
+        cells = [cell for cell in row if cell]
+        if cells[0].upper() == "LOCATION" and len(cells) > 5 and all(map(is_number, cells[-4:])):
+            return _figure(cells[-2])  # EPW: latitude, longitude, zone, height
+        if len(cells) == 7 and all(map(is_number, [cells[0], *cells[3:]])) and not is_number(cells[1]):
+            return _figure(cells[3])  # TMY3: number, name, state, zone, latitude, longitude, height
+    return None
+
+
+def _figure(text: str) -> float:
+    return number(text, "," if "," in text else ".") or 0.0

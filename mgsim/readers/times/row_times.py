@@ -1,0 +1,160 @@
+"""Each row's date and clock time, put together from its columns. Times are seconds."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.readers.tables.numerals import number
+from mgsim.readers.tables.table import Table
+from mgsim.readers.times import dates
+from mgsim.readers.times.columns import TimeColumns, count_seconds, side
+from mgsim.readers.times.intervals import usual_step
+from mgsim.readers.times.local_time import with_zone_column, zone_columns
+from mgsim.readers.times.stamps import Stamps, read_stamps, with_clock
+from mgsim.readers.times.zones import DAY, HOUR
+from mgsim.readers.words import has_word
+from mgsim.text import quoted
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    """`length` (row,) is NaN where the file doesn't give it.
+
+    `numbered` rows count periods from midnight: their clock time is the period's start, on a 24-hour day.
+    """
+
+    stamps: Stamps
+    length: Floats
+    numbered: bool = False
+    said: str = ""
+
+
+def row_times(
+    table: Table, found: TimeColumns, order: str | None, home: dt.tzinfo, marks: str | None
+) -> RowTimes:
+    """`marks` is 'start' or 'end', if the user says which one an hour's number gives."""
+    blank = np.full(len(table), np.nan)
+    stamps = Stamps(np.zeros(len(table)), blank, blank, blank)
+    if found.stamp:
+        stamps = read_stamps(table, found.stamp, order, home)
+    elif found.day:
+        stamps = replace(stamps, day=_days(table, found.year, found.month, found.day))
+    if found.clock:
+        stamps = with_clock(stamps, read_stamps(table, found.clock, "dmy", home))
+    elif found.hour and found.minute:
+        stamps = replace(stamps, clock=_whole(table, found.hour) * HOUR + _whole(table, found.minute) * 60)
+    elif found.hour or found.period:
+        clock, length, said = _numbered(table, found, marks)
+        return RowTimes(replace(stamps, clock=clock, offset=blank), np.full(len(table), length), True, said)
+    else:
+        stamps = replace(stamps, clock=np.nan_to_num(stamps.clock))  # a bare date is its midnight
+    # Spreadsheets leave a date out where it is the same as above.
+    if found.stamp and found.clock:
+        given = np.where(np.array(table.texts(found.stamp), object) != "", np.arange(len(table)), 0)
+        stamps = replace(stamps, day=stamps.day[np.maximum.accumulate(given)])
+    stamps = with_zone_column(table, stamps, found.used[0], zone_columns(table), home)
+    return RowTimes(replace(stamps, clock=_to_minute(stamps.clock)), _lengths(table, found, stamps, home))
+
+
+def _to_minute(seconds: Floats) -> Floats:
+    """Spreadsheets round 01:00 down to 00:59:59, and ranges may end there."""
+    return np.where(
+        (seconds % 60 == 59) & (np.mean(np.isin(seconds % 60, (0, 59))) > 0.9), seconds + 1, seconds
+    )
+
+
+def _lengths(table: Table, found: TimeColumns, stamps: Stamps, home: dt.tzinfo) -> Floats:
+    length = (stamps.until - stamps.clock) % DAY
+    if found.end_stamp:
+        end = read_stamps(table, found.end_stamp, stamps.order or "dmy", home)
+        length = (
+            end.day
+            + np.nan_to_num(end.clock)
+            - stamps.day
+            - stamps.clock
+            - np.nan_to_num(end.offset - stamps.offset)
+        )
+    elif found.end_clock:
+        length = (read_stamps(table, found.end_clock, "dmy", home).clock - stamps.clock) % DAY
+    length = _to_minute(length)
+    length = np.where(length % 300 == 240, length + 60, length)  # 00:00 to 00:14
+    return np.where(length > 0, length, np.nan)
+
+
+def _whole(table: Table, name: str) -> Floats:
+    """The numbers in a column of time parts, which may be month names or carry marks as in 'HE 3B'."""
+    codes, cells = table.distinct(name)
+    values = []
+    for cell in cells:
+        digits = re.sub(r"(?i)^h[eb]? ?| ?[abxh*]$", "", cell)
+        value = number(digits, "," if "," in digits else ".")
+        values.append(dates.month_number(cell) if value is None else value if 0 <= value < 1e9 else None)
+    return np.asarray(np.array(values, float)[codes])
+
+
+def _days(table: Table, year: str | None, month: str | None, day: str) -> Floats:
+    """Midnights (row,). Without a month, the day counts through the year."""
+    ones = np.ones(len(table))
+    years = _whole(table, year) if year else ones * dates.NO_YEAR
+    years = np.where(years < 100, years + np.where(years < 70, 2000, 1900), years)
+    days = _whole(table, day)
+    if month:
+        return dates.from_calendar(years, _whole(table, month), days)
+    return np.where(days <= 366, dates.from_calendar(years, ones, ones) + (days - 1) * DAY, np.nan)
+
+
+def _numbered(table: Table, found: TimeColumns, marks: str | None) -> tuple[Floats, float, str]:
+    """The start of each numbered hour or period, its length (NaN if unknown), and how it was read."""
+    name = found.hour or found.period or ""
+    count = _whole(table, name)
+    known = np.unique(count[np.isfinite(count)])
+    if not len(known):
+        return count, np.nan, ""
+    seconds, known, length = _count_scale(table, found, name, count, known)
+    first, marks = known[0], marks or side(name)
+    ending = marks == "end" or (first > 0 and not marks)
+    if found.hour and not marks and first > length and known[-1] < DAY:
+        raise InputError(
+            f"{table.path}: {quoted(name)} runs from {first / HOUR:g} to {known[-1] / HOUR:g}, which "
+            "doesn't show "
+            'whether it names the start or the end of each. Set stamps = "start" or stamps = "end".'
+        )
+    clock = seconds - ending * length
+    if found.hour and found.period and length == HOUR:
+        part = _whole(table, found.period)
+        if (parts := np.nanmax(part, initial=0)) in (2, 4, 6, 12) and np.nanmin(part) == 1:
+            clock, length = clock + (part - 1) * HOUR / parts, HOUR / parts
+    return clock, length, f"each is numbered by its {'end' if ending else 'start'}"
+
+
+def _count_scale(
+    table: Table, found: TimeColumns, name: str, count: Floats, known: Floats
+) -> tuple[Floats, Floats, float]:
+    """The counts as seconds (row,), their distinct values, and the seconds from one to the next."""
+    whole, largest = not (known % 1).any(), known[-1]
+    size, stepped = float(count_seconds(name)), False
+    if found.dated and size == HOUR:
+        if found.hour and whole and 100 < largest <= 2400 and (known % 100 < 60).all():
+            count = count // 100 + count % 100 / 60  # 0030 is half past midnight
+        elif not whole and largest <= 1:
+            size = DAY
+        elif whole:
+            fewest = 48 if has_word(name, r"settlement ?period|half hour") else 24
+            periods = next((n for n in (24, 48, 96, 288) if n >= fewest and largest <= n * 25 / 24), None)
+            if periods is None:
+                raise InputError(
+                    f"{table.path}: {quoted(name)} counts to {largest:g}, too far for a day. Correct it."
+                )
+            size, stepped = DAY / periods, True
+    grain = 1 if size < HOUR and not stepped else 60
+    seconds = np.round(count * size / grain) * grain
+    distinct = np.unique(seconds[np.isfinite(seconds)])
+    return (
+        seconds,
+        distinct,
+        size if stepped or (whole and size == HOUR and not found.dated) else usual_step(distinct),
+    )

@@ -1,0 +1,145 @@
+"""Time zones by name, and local clock readings as instants. Times are seconds since 1970."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.text import quoted
+
+HOUR, DAY = 3600, 86400
+_OFFSETS_H = {
+    **dict.fromkeys(("Z", "UTC", "UT", "GMT", "WET"), 0),
+    **dict.fromkeys(("CET", "MEZ", "BST", "WEST"), 1),
+    **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
+    **{"EEST": 3, "MSK": 3, "AWST": 8, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "ACST": 9.5, "ACDT": 10.5},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "EDT": -4, "EST": -5, "CDT": -5, "CST": -6},
+    **{"MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "AKDT": -8, "AKST": -9, "HST": -10},
+}
+# Names that publishers use for a clock that changes in summer.
+_CHANGING = {
+    "Europe/Berlin": "CET CEST MEZ MESZ CET/CEST MEZ/MESZ",
+    "Europe/Helsinki": "EET EET/EEST",
+    "Europe/Lisbon": "WET WET/WEST",
+    "Europe/London": "GMT/BST",
+    "America/New_York": "ET EPT EST/EDT",
+    "America/Chicago": "CT CPT CST/CDT",
+    "America/Denver": "MT MPT MST/MDT",
+    "America/Los_Angeles": "PT PPT PST/PDT",
+}
+_BY_NAME = {name: zone for zone, names in _CHANGING.items() for name in names.split()}
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A zone, and who says so. `firm` ones are spelt out beside the stamps; `other` is a second reading."""
+
+    zone: dt.tzinfo
+    source: str
+    firm: bool = False
+    other: dt.tzinfo | None = None
+
+
+def named_zone(name: str) -> dt.tzinfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f'{quoted(name)} is not a time zone. Use an IANA name, such as "Europe/Berlin".'
+        ) from None
+
+
+def fixed(offset_s: float) -> dt.tzinfo:
+    return dt.timezone(dt.timedelta(seconds=offset_s))
+
+
+def label_offset(label: str, home: dt.tzinfo) -> float | None:
+    """The offset that '+01:00' or 'CEST' stands for. `home` settles names that several zones share."""
+    label = label.strip("()[] ").upper()
+    if match := _OFFSET.fullmatch(label):
+        hours = int(match[2]) + int(match[3] or 0) / 60
+        return (-hours if match[1] == "-" else hours) * HOUR if hours <= 14 else None
+    for month in (1, 7):
+        local = dt.datetime(2024, month, 15, tzinfo=home)
+        if local.tzname() == label:
+            return (local.utcoffset() or dt.timedelta()).total_seconds()
+    return _OFFSETS_H[label] * HOUR if label in _OFFSETS_H else None
+
+
+def names_a_zone(labels: set[str]) -> bool:
+    """'CET' on every row, summer and winter, names the zone and not the offset."""
+    return len(labels) == 1 and min(labels).upper() in ("CET", "MEZ", "EET", "WET", "ET", "CT", "MT", "PT")
+
+
+def stated_clock(text: str, home: dt.tzinfo, source: str) -> Clock | None:
+    """The zone that a header or a note names, as in 'MTU (CET/CEST)' or 'datetime_utc'."""
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text[:300]):
+        try:
+            return Clock(named_zone(name), source, firm=True)
+        except InputError:
+            continue
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z])|_", " ", text[:300])
+    for token in re.findall(r"\b(?:UTC|GMT) ?[-+]\d[\d:]*|\b[A-Z]{2,4}(?:/[A-Z]{3,4})?\b", spaced.upper()):
+        if len(token) == 2 and f"({token})" not in text and text != token:
+            continue
+        offset = label_offset(token, home) if token != "WEST" else None
+        if token in _BY_NAME:
+            return Clock(ZoneInfo(_BY_NAME[token]), source, other=None if offset is None else fixed(offset))
+        if offset is not None and token[:3] in ("UTC", "GMT"):
+            return Clock(fixed(offset), source, firm=True)
+        if offset is not None:
+            local = [name for name in _BY_NAME if token in name.split("/")]
+            return Clock(fixed(offset), source, other=ZoneInfo(_BY_NAME[local[0]]) if local else None)
+    return None
+
+
+def offset_at(utc: Floats, zone: dt.tzinfo) -> Floats:
+    known = utc[np.isfinite(utc)]
+    if not len(known):
+        return np.zeros_like(utc)
+    first, last = (
+        1970 + int(time // (365.2425 * DAY)) for time in (known.min() - 2 * DAY, known.max() + 2 * DAY)
+    )
+    changes = np.array([change for year in range(first, last + 1) for change in _changes(zone, year)])
+    return np.asarray(changes[np.searchsorted(changes[:, 0], utc, "right") - 1, 1])
+
+
+def instants(wall: Floats, zone: dt.tzinfo) -> tuple[Floats, Floats]:
+    """The first and the last instant at which the clock shows `wall`. NaN where it skips that time."""
+    tried = [wall - offset_at(wall + shift, zone) for shift in (-DAY, DAY)]
+    early, late = (np.where(utc + offset_at(utc, zone) == wall, utc, np.nan) for utc in tried)
+    return np.fmin(early, late), np.fmax(early, late)
+
+
+def instant(wall: Floats, zone: dt.tzinfo) -> Floats:
+    """The first such instant. A skipped time counts as on the clock before the change."""
+    early = instants(wall, zone)[0]
+    return np.where(np.isnan(early), wall - offset_at(wall - DAY, zone), early)
+
+
+def shown(utc: float, zone: dt.tzinfo) -> str:
+    local = (dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=float(utc))).astimezone(zone)
+    return f"{local:%Y-%m-%d %H:%M}"
+
+
+@lru_cache(maxsize=2000)
+def _changes(zone: dt.tzinfo, year: int) -> list[tuple[float, float]]:
+    """The offset at the year's start, and each later one with the instant from which it holds."""
+
+    def offset(time: float) -> float:
+        moment = dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=time)
+        return (moment.astimezone(zone).utcoffset() or dt.timedelta()).total_seconds()
+
+    start, end = (dt.datetime(each, 1, 1, tzinfo=dt.UTC).timestamp() for each in (year, year + 1))
+    changes = [(start, offset(start))]
+    for day in range(int(start), int(end), DAY):
+        if offset(day + DAY) != changes[-1][1]:
+            time = next(time for time in range(day, day + DAY + 1, 900) if offset(time) != changes[-1][1])
+            changes.append((time, offset(time)))
+    return changes

@@ -1,0 +1,1 @@
+"""The Pareto front between cost and emission."""

@@ -1,0 +1,1 @@
+"""Lowering: from the tables of a scenario to the primitives that the solvers know."""

@@ -1,0 +1,132 @@
+"""From a valid scenario to a System."""
+
+import math
+
+import numpy as np
+
+from mgsim import limits
+from mgsim.errors import Problems
+from mgsim.powerflow.network import Network
+from mgsim.scenario.schema import ASSETS, Grid, Spec
+from mgsim.system.lowering.emission_price import emission_price
+from mgsim.system.lowering.sources import by_step, lower_sources
+from mgsim.system.lowering.stores import StorageBuilder
+from mgsim.system.model import Connections, Kron, Loads, System, Tie
+
+
+def lower(spec: Spec, origin: str = "") -> System:
+    """`origin` names the scenario's file in messages."""
+    problems = Problems(origin)
+    network = Network(**spec.network_arrays) if spec.network_arrays else None
+    with problems.at("time.steps"):
+        assets = sum(len(getattr(spec, kind)) for kind in ASSETS)
+        cells = spec.time.steps * (assets + (network.nodes if network else 1))
+        limits.require_within(cells, limits.DAY_CELLS, "steps times assets and buses", "Shorten the horizon.")
+        states = spec.time.steps * spec.uncertainty.states * (len(spec.wind) + len(spec.pv))
+        limits.require_within(states, limits.WEATHER_STATES, "weather states", "Lower uncertainty.states.")
+    problems.raise_any()
+    notes: list[str] = []
+    sources, weather = lower_sources(spec, notes)
+    storage = StorageBuilder(spec, problems)
+    loads, connections = _loads(spec, network, problems), _connections(spec, network, problems)
+    price = spec.objective.emission_price
+    if isinstance(price, str):
+        own_mw = network.load.real.sum() if network else 0.0
+        with problems.at("objective.emission_price"):
+            price = emission_price(price, sources, (own_mw * loads.scale + loads.site.real.sum(axis=1)).max())
+    problems.raise_any()
+    tie = _tie(spec)
+    if network and not tie.connected.all():
+        notes.append(
+            "without the grid, the source bus is taken to hold the voltage and balance reactive power"
+        )
+    return System(
+        time=spec.time,
+        sources=sources,
+        stores=storage.stores,
+        stays=storage.stays,
+        storage_names=(*spec.battery, *spec.ev_fleet),
+        storage_kinds=("battery",) * len(spec.battery) + ("ev_fleet",) * len(spec.ev_fleet),
+        tie=tie,
+        loads=loads,
+        connections=connections,
+        network=network,
+        v_min_pu=spec.network.v_min_pu if spec.network else 0.0,
+        v_max_pu=spec.network.v_max_pu if spec.network else math.inf,
+        kron=_kron(spec, len(sources)),
+        limits=spec.limits,
+        cost_weight=spec.objective.cost_weight,
+        emission_weight=spec.objective.emission_weight * float(price),
+        emission_price=float(price),
+        emission_unit=spec.header.emission_unit,
+        weather=weather,
+        uncertainty=spec.uncertainty,
+        notes=(*notes, *storage.notes),
+    )
+
+
+def _node(network: Network | None, bus: int | str, place: str, problems: Problems) -> int:
+    with problems.at(f"{place}.bus"):
+        return network.node_of(bus) if network else 0
+    return 0
+
+
+def _loads(spec: Spec, network: Network | None, problems: Problems) -> Loads:
+    time = spec.time
+    site = np.zeros((time.steps, len(spec.load)), complex)
+    for column, load in zip(site.T, spec.load.values()):
+        p_mw = by_step(load.p_mw, time)
+        q_mvar = (
+            p_mw * math.tan(math.acos(load.power_factor))
+            if load.q_mvar is None
+            else by_step(load.q_mvar, time)
+        )
+        column[:] = (p_mw + 1j * q_mvar) * load.scale
+    buses = tuple(load.bus or 0 for load in spec.load.values())
+    nodes = [_node(network, bus, f"load.{name}", problems) for name, bus in zip(spec.load, buses)]
+    scale = by_step(spec.network.load_scale if spec.network else 1.0, time)
+    return Loads(scale, site, np.array(nodes, int), buses)
+
+
+def _connections(spec: Spec, network: Network | None, problems: Problems) -> Connections:
+    assets = [
+        (f"{kind}.{name}", asset.bus if isinstance(asset.bus, tuple) else (asset.bus or 0,))
+        for kind in ("generator", "wind", "pv", "battery", "ev_fleet")
+        for name, asset in getattr(spec, kind).items()
+        if asset.enabled
+    ]
+    return Connections(
+        asset=np.array([index for index, (_, buses) in enumerate(assets) for _ in buses], int),
+        node=np.array(
+            [_node(network, bus, place, problems) for place, buses in assets for bus in buses], int
+        ),
+        share=np.array([1 / len(buses) for _, buses in assets for _ in buses], float),
+        buses=tuple(bus for _, buses in assets for bus in buses),
+    )
+
+
+def _tie(spec: Spec) -> Tie:
+    grid, time = spec.grid or Grid(available=0), spec.time
+    available = by_step(grid.available, time)
+    # With no limit to scale, an outage in any part of a step takes all of it.
+    connected = available > (1 - 1e-9 if math.isinf(grid.import_max_mw) else 0)
+    share = np.where(connected, available, 1.0)
+    return Tie(
+        present=spec.grid is not None,
+        import_price=by_step(grid.import_price_per_mwh, time),
+        export_price=by_step(grid.export_price_per_mwh, time),
+        emission=by_step(grid.emission_per_mwh, time),
+        connected=connected,
+        import_max_mw=np.where(connected, grid.import_max_mw * share, 0.0),
+        export_max_mw=np.where(connected, grid.export_max_mw * share, 0.0),
+        demand_charge=grid.demand_charge_per_mw,
+        peak_paid_mw=grid.peak_paid_mw,
+    )
+
+
+def _kron(spec: Spec, sources: int) -> Kron | None:
+    if spec.losses is None:
+        return None
+    size, b, b0 = len(spec.generator), np.zeros((sources, sources)), np.zeros(sources)
+    b[:size, :size], b0[:size] = spec.losses.b_per_mw or 0.0, spec.losses.b0 or 0.0
+    return Kron((b + b.T) / 2, b0, spec.losses.b00_mw)
