@@ -9,10 +9,12 @@ from mgsim.arrays import Floats, Ints
 from mgsim.audit.causes import Causes
 from mgsim.audit.findings import Findings, Tolerance
 from mgsim.audit.flows import Flows
-from mgsim.audit.sources import check_commitment, check_outputs, check_sums, hourly
+from mgsim.audit.group_limits import check_group_limits
+from mgsim.audit.sources import check_commitment, check_outputs, hourly
 from mgsim.audit.stores import Replayed, check_stores, replay_stores
 from mgsim.errors import SolverError
 from mgsim.system.model import Schedule, System
+from mgsim.system.period_charges import PeriodCharge
 
 COST_PARTS = (
     "fuel",
@@ -42,7 +44,7 @@ class Audit:
 def audit(
     system: System, schedule: Schedule, flows: Flows, tolerance: Tolerance, promised_mw: Floats | None = None
 ) -> Audit:
-    """`promised_mw` (time, source) is the day-ahead schedule against which a drawn day is settled."""
+    """`promised_mw` (time, source) is the day-ahead schedule against which a sampled day is settled."""
     given = (schedule.p_mw, schedule.q_mvar, schedule.slot_mw, schedule.tie_mw, schedule.unserved_mw)
     if not all(np.isfinite(values).all() for values in given):  # a NaN would pass every comparison
         raise SolverError("The schedule has values that are not numbers, so it can't be audited.")
@@ -65,7 +67,7 @@ def audit(
         reason=causes.of_shortage,
     )
     check_outputs(system, schedule, findings, tolerance)
-    check_sums(system, schedule, findings, tolerance)
+    check_group_limits(system, schedule, findings, tolerance)
     check_stores(system, schedule, replayed, findings, tolerance, why_short)
     _check_grid(system, schedule, findings, tolerance)
     for way, words in ((1, "short of"), (-1, "more than")):
@@ -83,8 +85,8 @@ def audit(
     parts = _costs(system, schedule, starts, promised_mw)
     burnt = hourly(system.sources.emission, schedule).sum(axis=1)
     emission = (burnt + system.tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
-    cap = system.limits.emission_max
-    allowed = tolerance.pu / 10 * abs(cap) + 1e-9
+    cap = system.emission_max
+    allowed = tolerance.pu / 10 * abs(cap) + 1e-9  # tighter than a voltage, as it takes no power flow
     findings.check(
         "emission cap",
         ["the emission"],
@@ -149,8 +151,7 @@ def _costs(system: System, schedule: Schedule, starts: Floats, promised_mw: Floa
     running = hourly(sources.cost, schedule) * h
     missing_mw = np.maximum((sources.p_max_mw if promised_mw is None else promised_mw) - sources.p_max_mw, 0)
     worn = stores.wear_cost[stores.slot_store] * np.maximum(schedule.slot_mw, 0) * h
-    bought_mw, peak_charge = np.maximum(schedule.tie_mw, 0), np.zeros(system.time.steps)
-    peak_charge[bought_mw.argmax()] = tie.demand_charge * max(bought_mw.max() - tie.peak_paid_mw, 0)
+    bought_mw = np.maximum(schedule.tie_mw, 0)
     return np.array(
         [
             running @ sources.is_generator,
@@ -161,6 +162,18 @@ def _costs(system: System, schedule: Schedule, starts: Floats, promised_mw: Floa
             system.storage_mw(worn).sum(axis=1),
             tie.import_price * bought_mw * h,
             tie.export_price * np.minimum(schedule.tie_mw, 0) * h,
-            peak_charge,
+            sum((_period_cost(charge, bought_mw, h) for charge in tie.charges), 0 * bought_mw),
         ]
     )
+
+
+def _period_cost(charge: PeriodCharge, bought_mw: Floats, step_h: float) -> Floats:
+    """The cost (time,) of a period charge: in the step of the peak import, or as the energy adds up."""
+    counted_mw = bought_mw * charge.steps
+    if charge.on_peak:
+        reached = np.arange(len(counted_mw)) >= counted_mw.argmax()
+        level = np.maximum(counted_mw.max() * reached, charge.incurred)
+    else:
+        level = charge.incurred + counted_mw.cumsum() * step_h
+    above = np.maximum(np.r_[charge.incurred, level][:, None] - charge.tiers, 0)
+    return np.asarray(np.diff(above @ charge.prices))

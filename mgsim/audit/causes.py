@@ -6,18 +6,21 @@ from mgsim.arrays import Bools, Floats
 from mgsim.audit.findings import Findings
 from mgsim.system.model import Schedule, System
 
-_NAMED = 4
+_NAMED = 4  # assets in one message; the rest are counted
+_AT_LIMIT = 1e-5  # share of the system's size within which a power counts as at its limit
+_COLLAPSING_PU = 0.62  # just above the voltage at which the planner sheds load
+_ALL_LOST = 0.99  # marginal losses at which more output delivers nothing
 
 
 class Causes:
     def __init__(self, system: System, schedule: Schedule, vm_pu: Floats, findings: Findings) -> None:
         self._system, self._schedule, self._vm_pu = system, schedule, vm_pu
-        self._quantity, self._near = findings.quantity, 1e-5 * system.typical_mw
+        self._quantity, self._near = findings.quantity, _AT_LIMIT * system.typical_mw
 
     def of_shortage(self, step: int, _subject: int = 0) -> str:
         """Why no more could be supplied."""
         network, vm_pu = self._system.network, self._vm_pu
-        if network and not np.nanmin(vm_pu[step], initial=1) > 0.62:
+        if network and not np.nanmin(vm_pu[step], initial=1) > _COLLAPSING_PU:
             lowest = int(np.nan_to_num(vm_pu[step]).argmin())
             return f"the voltage at bus {network.bus_ids[lowest]} would collapse"
         return self._listed(step, 1)
@@ -48,7 +51,10 @@ class Causes:
         return f"the grid is at its {trade} limit of {self._quantity(limit_mw[step], 'MW')}"
 
     def _units(self, step: int, way: int) -> list[tuple[Bools, str]]:
-        """The sources by what holds them. The last group has no limit of its own."""
+        """The sources (source,) grouped by the limit that stops them from rising (`way` 1) or falling (-1).
+
+        The last group is at no limit of its own.
+        """
         system, schedule, near = self._system, self._schedule, self._near
         sources, rules = system.sources, system.sources.commitment
         p, on = schedule.p_mw[step], schedule.on[step]
@@ -65,7 +71,10 @@ class Causes:
                 (~on & (spell_h < rules.min_down_h), "off for the minimum down time"),
                 (~on, "off"),
                 (p >= sources.p_max_mw[step] - near, "at full output"),
-                (system.kron.gradient(p) > 0.99 if system.kron else idle, "where more would all be lost"),
+                (
+                    system.kron.gradient(p) > _ALL_LOST if system.kron else idle,
+                    "where more would all be lost",
+                ),
             ]
         else:
             idle, least = p <= near, p <= sources.p_min_mw + near
@@ -75,7 +84,7 @@ class Causes:
                     "at minimum output for the minimum up time",
                 ),
                 (least, "at minimum output"),
-                (on & sources.at_full_output, "running flat out"),
+                (on & sources.at_full_output, "running uncontrolled at full output"),
             ]
         groups, left = [], ~idle
         for chosen, words in (

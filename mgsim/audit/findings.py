@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgsim.arrays import Floats
+from mgsim.system.group_limits import GROUP_KINDS
 from mgsim.system.model import System
 
 # Each kind of violation, with the unit of its amount.
@@ -30,8 +31,10 @@ KINDS = {
     "share cap": "MW",
     "reserve": "MW",
     "emission cap": "emission",
-}
-_MOST_OF_A_KIND = 500
+} | GROUP_KINDS
+_MOST_OF_A_KIND = 500  # violations that are put into words, which keeps a failed year's result small
+_PU_TOLERANCE = 1e-6  # the solvers meet voltage and current limits ten times as tightly
+KILO_BELOW_MW = 10  # a smaller system is described in kW
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Tolerance:
 
     @classmethod
     def strict(cls, system: System) -> "Tolerance":
-        return cls(system.tolerance_mw, system.tolerance_mw, system.tolerance_mw, 1e-6)
+        return cls(system.tolerance_mw, system.tolerance_mw, system.tolerance_mw, _PU_TOLERANCE)
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class _Breach:
 
 
 class Findings:
-    """Messages are made only on request, since most drawn days are only counted."""
+    """Messages are made only on request, since most sampled days are only counted."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -113,7 +116,7 @@ class Findings:
         return sorted(found, key=lambda v: (order.index(v.kind), -v.amount))
 
     def quantity(self, value: float, unit: str) -> str:
-        if unit in ("MW", "MWh", "Mvar") and self._system.typical_mw < 10:
+        if unit in ("MW", "MWh", "Mvar") and self._system.typical_mw < KILO_BELOW_MW:
             value, unit = value * 1e3, "k" + unit[1:]
         digits = 6 if abs(value) >= 100 else 4
         number = np.format_float_positional(value, digits, fractional=False, trim="-")

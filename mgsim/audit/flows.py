@@ -9,6 +9,9 @@ import numpy as np
 from mgsim.arrays import Complexes, Floats
 from mgsim.system.model import Schedule, System
 
+# A voltage that the grid or a generator holds may miss its set point by the flow's tolerance, in per unit.
+_SLACK_PU, _HELD_PU = 1e-8, 1e-7
+
 
 @dataclass(frozen=True)
 class Flows:
@@ -55,8 +58,8 @@ def by_residual(system: System, schedule: Schedule, voltage: Complexes, toleranc
     residual[:, net.slack_nodes] = 0
     # The last digit of a voltage drives a current through a line of almost no impedance.
     solved = np.abs(residual).max(axis=1) <= tolerance_mw + 1e-14 / np.abs(net.z).min(initial=1)
-    solved &= np.abs(voltage[:, net.slack_nodes] - net.slack_v).max(axis=1) <= 1e-8
-    solved &= np.abs(np.abs(voltage[:, net.held_nodes]) - net.held_vm).max(axis=1, initial=0) <= 1e-7
+    solved &= np.abs(voltage[:, net.slack_nodes] - net.slack_v).max(axis=1) <= _SLACK_PU
+    solved &= np.abs(np.abs(voltage[:, net.held_nodes]) - net.held_vm).max(axis=1, initial=0) <= _HELD_PU
 
     rated = (net.edge_branch >= 0) & np.isfinite(np.minimum(net.i_max_from, net.i_max_to))
     edge_loading = 100 * np.maximum(np.abs(i_from) / net.i_max_from, np.abs(i_to) / net.i_max_to)

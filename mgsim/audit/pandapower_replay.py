@@ -25,7 +25,7 @@ from mgsim.readers.networks.pandapower_tables import (
 )
 from mgsim.text import bus_id
 
-BUSES_PER_RUN = 10_000
+BUSES_PER_RUN = 10_000  # of all copies together: enough to hide runpp's overhead, in little memory
 _IMPEDANCES = (
     ("line", "r_ohm_per_km", "x_ohm_per_km"),
     ("impedance", "rft_pu", "xft_pu"),

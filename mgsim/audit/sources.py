@@ -6,6 +6,8 @@ from mgsim.arrays import Floats
 from mgsim.audit.findings import Findings, Tolerance
 from mgsim.system.model import Schedule, System
 
+_TIME_TOLERANCE_H = 1e-6  # sums of step lengths are not exact
+
 
 def hourly(curves: Floats, schedule: Schedule) -> Floats:
     """Cost or emission per hour (time, source), written out again so that no solver's slip is shared."""
@@ -54,7 +56,7 @@ def check_outputs(system: System, schedule: Schedule, findings: Findings, tolera
 
 
 def check_commitment(system: System, schedule: Schedule, findings: Findings) -> Floats:
-    """Returns the cost of starts (time, source)."""
+    """Check the minimum up and down times, and return the cost of starts (time, source)."""
     rules, names = system.sources.commitment, system.sources.names
     cost, early_stop, early_start = np.zeros((3, *schedule.on.shape))
     was_on, spell_h = rules.initial_on, rules.initial_spell_h
@@ -65,25 +67,15 @@ def check_commitment(system: System, schedule: Schedule, findings: Findings) -> 
         early_start[step] = np.where(starts, rules.min_down_h - spell_h, 0)
         was_on, spell_h = on, np.where(starts | stops, 0, spell_h) + system.time.step_h
     kind = "minimum up or down time"
-    findings.check(kind, names, early_stop, 1e-6, "stops {amount} before its {limit} are up", rules.min_up_h)
     findings.check(
-        kind, names, early_start, 1e-6, "starts {amount} before its rest of {limit} ends", rules.min_down_h
+        kind, names, early_stop, _TIME_TOLERANCE_H, "stops {amount} before its {limit} are up", rules.min_up_h
+    )
+    findings.check(
+        kind,
+        names,
+        early_start,
+        _TIME_TOLERANCE_H,
+        "starts {amount} before its rest of {limit} ends",
+        rules.min_down_h,
     )
     return np.asarray(cost)
-
-
-def check_sums(system: System, schedule: Schedule, findings: Findings, tolerance: Tolerance) -> None:
-    sources, limits, load_mw = system.sources, system.limits, np.maximum(system.load_mw, 0)
-    if np.isfinite(limits.dg_share_max):
-        cap = limits.dg_share_max * load_mw
-        excess = schedule.p_mw.sum(axis=1) - cap
-        findings.check(
-            "share cap", ["local generation"], excess, tolerance.sum_mw, "is {amount} above its {limit}", cap
-        )
-    if limits.reserve_share:
-        headroom = ((sources.rated_mw * schedule.on - schedule.p_mw) * sources.is_generator).sum(axis=1)
-        need = limits.reserve_share * load_mw
-        words = "is {amount} short of the {limit} required"
-        findings.check(
-            "reserve", ["the generators' headroom"], need - headroom, tolerance.sum_mw, words, need
-        )

@@ -11,9 +11,12 @@ from mgsim.dispatch.refine import refine
 from mgsim.errors import InputError
 from mgsim.optimizers.task import Algorithm, Task
 
+# A later stage takes over only if it gains this share of the score, so that rounding decides nothing.
+_LEAST_GAIN = 1e-9
+
 
 class DecidedBy(IntEnum):
-    """What gave a step's answer."""
+    """The stage that gave a step's dispatch."""
 
     PLAN = 0
     SEARCH = 1
@@ -47,7 +50,7 @@ def dispatch(
     rng: np.random.Generator,
 ) -> Decision:
     """`planned` is the plan's point and `proposal` another for the refinement to try, both as candidates."""
-    problem.warm_up(planned)
+    problem.warm_start(planned)
     searching = settings.algorithm is not None and bool(np.any(problem.lower < problem.upper))
     best, decided_by, score = planned.copy(), DecidedBy.PLAN, np.inf
     if settings.refine or not searching:
@@ -56,7 +59,7 @@ def dispatch(
 
     def take(task: Task, by: DecidedBy) -> None:
         nonlocal best, decided_by, score
-        if task.best_score + 1e-9 * abs(task.best_score) < score:
+        if task.best_score + _LEAST_GAIN * abs(task.best_score) < score:
             best, decided_by, score = task.best_x, by, task.best_score
 
     if settings.algorithm and searching:

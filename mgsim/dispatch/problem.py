@@ -6,11 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Complexes, Floats
-from mgsim.dispatch import kernels
+from mgsim.compiled import kernel
+from mgsim.dispatch.repair import TOTAL_LOW, Constraints, rebalance, repair, weighted_sum
 from mgsim.system.model import System
-from mgsim.system.step import TIE_HIGH, TIE_LOW, Step
+from mgsim.system.sources import add_curve_values
+from mgsim.system.step import Step
+from mgsim.system.tie import TieStep, tie_cost
 
-_NETWORK_TOLERANCE = 1e-7
+# An infeasible candidate scores this times its violation, which is above any cost.
+INFEASIBLE = 1e40
+# In a violation, an imbalance weighs this much more than a group limit, and no power flow is worst of all.
+_IMBALANCE_WEIGHT, _NO_FLOW = 1e3, 1e12
+# Limits are met well within the audit's tolerances: the network's to this in per unit, and those of power
+# this many times more tightly.
+_NETWORK_TOLERANCE, _POWER_TOLERANCE = 1e-7, 5
+_LOSS_ROUNDS = 12  # of repair and power flow; the secant method needs three or four
 
 
 @dataclass(frozen=True)
@@ -19,9 +29,9 @@ class StepConditions:
 
     fixed_q_mvar: Floats  # (source,)
     injection: Complexes  # (node,) of all but the sources and the grid
-    excess_allowed: float  # over the network's limits, where the plan found no way round
-    emission_curves: Floats
-    emission_trade: Floats
+    excess_allowed: float  # over the network's limits, where the plan had to relax them
+    emission_curves: Floats  # (CURVE_ROWS, source)
+    import_emission: float  # per MWh
     emission_max: float  # per hour
 
 
@@ -35,35 +45,51 @@ class Outcome(NamedTuple):
     tie_mw: Floats
 
 
+class _Scoring(NamedTuple):
+    """The fields of Step, StepConditions and System that the compiled scoring needs."""
+
+    curves: Floats
+    emission_curves: Floats
+    import_emission: float
+    emission_max: float
+    excess_allowed: float
+    typical_mw: float
+
+
 class StepProblem:
     """A candidate is the sources' outputs and then, on a network, each able unit's share of its q range."""
 
     def __init__(self, system: System, step: Step, conditions: StepConditions) -> None:
         self.system, self.step, self.conditions = system, step, conditions
-        sources = system.sources
+        sources, tie = system.sources, step.tie
         self.size = len(sources)
         self.able = (sources.q_per_p > 0) & (system.network is not None)
         shares = np.ones(self.able.sum())
-        self.lower, self.upper = (
-            np.concatenate([step.low_mw, -shares]),
-            np.concatenate([step.high_mw, shares]),
+        self.lower = np.concatenate([step.low_mw, -shares])
+        self.upper = np.concatenate([step.high_mw, shares])
+        self.constraints = Constraints(
+            np.array([step.low_mw, step.high_mw, step.low_mw, step.high_mw, step.low_mw]),
+            step.zones_mw,
+            step.group_weight,
+            step.group_max_mw,
+            int(step.is_generator.sum()),
+            system.tolerance_mw / _POWER_TOLERANCE,
         )
-        self.bounds = np.array([step.low_mw, step.high_mw, step.low_mw, step.high_mw])
-        self._reactive = np.array([sources.q_per_p * self.able, sources.s_max_mva, conditions.fixed_q_mvar])
+        self._scoring = _Scoring(
+            step.curves,
+            conditions.emission_curves,
+            conditions.import_emission,
+            conditions.emission_max,
+            conditions.excess_allowed + _NETWORK_TOLERANCE,
+            system.typical_mw,
+        )
+        self._reactive = sources.q_per_p * self.able, sources.s_max_mva, conditions.fixed_q_mvar
         self._nodes = system.connections.node[: self.size]
         self._start: Complexes | None = None
-        self._curves = np.array([step.curves, conditions.emission_curves])
-        self._trade = np.array([step.trade, conditions.emission_trade])
-        self._tolerance_mw = system.tolerance_mw / 5
-        sums = step.is_generator.sum(), step.generator_max_mw, step.local_max_mw
-        allowed = conditions.excess_allowed + _NETWORK_TOLERANCE, conditions.emission_max
-        self._limits = np.array([*sums, *allowed, self._tolerance_mw, system.typical_mw])
         # With losses, the balance waits for the true ones: a guess would move a candidate that has it.
         self._lossy = bool(system.network or system.kron)
-        low_mw, high_mw = (
-            (-np.inf, np.inf) if self._lossy else step.demand_mw - step.trade[[TIE_HIGH, TIE_LOW]]
-        )
-        self._totals = np.array([[low_mw], [min(high_mw, step.local_max_mw)], [np.nan], [np.nan]])
+        balanced = step.demand_mw - tie.high_mw, step.demand_mw - tie.low_mw
+        self._totals = np.array([*((-np.inf, np.inf) if self._lossy else balanced), np.nan, np.nan])[:, None]
 
     def candidate(self, p_mw: Floats, q_mvar: Floats) -> Floats:
         limit = self.system.sources.q_limit_mvar(p_mw)[self.able]
@@ -73,10 +99,10 @@ class StepProblem:
     def outputs(self, x: Floats) -> tuple[Floats, Floats]:
         """Active and reactive power (candidate, source)."""
         p, q = np.empty((len(x), self.size)), np.empty((len(x), self.size))
-        kernels.outputs(x, self._reactive, p, q)
+        _split_outputs(x, *self._reactive, p, q)
         return p, q
 
-    def warm_up(self, x: Floats) -> None:
+    def warm_start(self, x: Floats) -> None:
         """Start later flows from this candidate's."""
         if self.system.network:
             p, q = self.outputs(x[None])
@@ -89,17 +115,18 @@ class StepProblem:
         return self.outcome(x).score
 
     def outcome(self, x: Floats) -> Outcome:
-        """Repair the candidates (candidate, dimension) in place, and weigh them."""
-        step, work, totals = self.step, np.ascontiguousarray(x), self._totals.repeat(len(x), axis=1)
-        for _ in range(12):  # the losses move with each repair
-            kernels.repair(work, self.bounds, step.zones_mw, self._limits, totals)
-            tie_mw, excess = self._tie_mw(work, totals[0])
-            if not (self._lossy and kernels.rebalance(tie_mw, step.trade, self._tolerance_mw, totals)):
+        """Repair the candidates (candidate, dimension) in place, and score them."""
+        tie, limits = self.step.tie, self.constraints
+        work, totals = np.ascontiguousarray(x), self._totals.repeat(len(x), axis=1)
+        for round_ in range(_LOSS_ROUNDS):
+            repair(work, limits, totals, round_ == 0)
+            tie_mw, excess = self._tie_mw(work, totals[TOTAL_LOW])
+            if not (self._lossy and rebalance(tie_mw, tie.low_mw, tie.high_mw, limits.tolerance_mw, totals)):
                 break
         if work is not x:
             x[...] = work
         out = np.empty((4, len(x)))
-        kernels.weigh(work, tie_mw, excess, self._curves, self._trade, self._limits, out)
+        _score(work, tie_mw, excess, tie, limits, self._scoring, out)
         return Outcome(out[0], out[1], out[2], out[3], tie_mw)
 
     def _tie_mw(self, x: Floats, total_mw: Floats) -> tuple[Floats, Floats]:
@@ -116,3 +143,46 @@ class StepProblem:
             system.v_max_pu,
             self._start,
         )
+
+
+@kernel
+def _score(
+    x: Floats, tie_mw: Floats, excess: Floats, tie: TieStep, limits: Constraints, terms: _Scoring, out: Floats
+) -> None:
+    """Write the first four fields of Outcome into the rows of `out` (4, candidate).
+
+    `tie_mw` and `excess` (candidate,) are the grid's power and the excess over the network's limits.
+    """
+    score, rate, emission, violations = out[0], out[1], out[2], out[3]
+    for case in range(len(x)):
+        rate[case] = tie_cost(tie, tie_mw[case])
+        emission[case] = terms.import_emission * max(tie_mw[case], 0.0)
+    add_curve_values(terms.curves, x, rate)
+    if terms.emission_max < np.inf:
+        add_curve_values(terms.emission_curves, x, emission)
+    for case in range(len(x)):
+        lack = max(tie_mw[case] - tie.high_mw, tie.low_mw - tie_mw[case])
+        over_mw = _IMBALANCE_WEIGHT * max(lack - limits.tolerance_mw, 0.0)
+        for group in range(len(limits.group_max_mw)):
+            total = weighted_sum(limits.group_weight[group], x[case])
+            over_mw += max(total - limits.group_max_mw[group] - limits.tolerance_mw, 0.0)
+        violation = over_mw / terms.typical_mw + max(excess[case] - terms.excess_allowed, 0.0)
+        if emission[case] > terms.emission_max:
+            violation += (emission[case] - terms.emission_max) / max(abs(terms.emission_max), 1e-9)
+        violations[case] = _NO_FLOW if np.isnan(tie_mw[case]) else violation
+        score[case] = INFEASIBLE * violations[case] if violations[case] > 0 else rate[case]
+
+
+@kernel
+def _split_outputs(
+    x: Floats, q_per_p: Floats, s_max_mva: Floats, fixed_q_mvar: Floats, p: Floats, q: Floats
+) -> None:
+    """Write the candidates' active and reactive power into `p` and `q` (candidate, source)."""
+    for case in range(len(x)):
+        column = p.shape[1]
+        for unit in range(p.shape[1]):
+            p[case, unit], q[case, unit] = x[case, unit], fixed_q_mvar[unit]
+            if q_per_p[unit] > 0:
+                room = np.sqrt(max(s_max_mva[unit] ** 2 - x[case, unit] ** 2, 0.0))
+                q[case, unit] = x[case, column] * min(q_per_p[unit] * x[case, unit], room)
+                column += 1

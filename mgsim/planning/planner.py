@@ -14,15 +14,20 @@ from mgsim.planning.model.horizon import Options, SolvedPlan
 from mgsim.planning.valves.search import with_valve_points
 from mgsim.system.model import Schedule, System
 
+# A plan made during the day needs no bound, and a gap of 0.1 % is far below the forecast's error.
 QUICK = SearchLimits(gap=1e-3, rounds=3, nodes=100, final=False)
 
 
 def plan(
     system: System, rng: np.random.Generator, deadline: float = math.inf, thorough: bool = True
 ) -> SolvedPlan:
-    """Without `thorough`, valve points are left at their convex envelope."""
+    """The best schedule found, with its lower bound. Constraints are relaxed only if no schedule meets them.
+
+    `deadline` is on the clock of time.monotonic. Without `thorough`, valve-point costs are left at their
+    convex envelope.
+    """
     search_limits = SearchLimits(deadline=deadline)
-    answer = _first_possible(
+    answer = _least_relaxed(
         solve_with_losses(system, Options(elastic), search_limits) for elastic in (False, True)
     )
     if answer is None:
@@ -38,15 +43,16 @@ def plan(
 def replan(system: System, old: Schedule) -> SolvedPlan | None:
     """A quick plan for the rest of a day, which keeps the old commitment if that can serve it."""
     choices = [Options(on=old.on), Options()] if system.sources.commitment.free.any() else [Options()]
-    near = system.network and _first_possible(
+    near = system.network and _least_relaxed(
         solve_linearised(system, options, QUICK, old) for options in choices
     )
-    return near or _first_possible(
+    return near or _least_relaxed(
         solve_with_losses(system, options, QUICK) for options in [*choices, Options(elastic=True)]
     )
 
 
-def _first_possible(answers: Iterable[SolvedPlan | None]) -> SolvedPlan | None:
+def _least_relaxed(answers: Iterable[SolvedPlan | None]) -> SolvedPlan | None:
+    """The first plan that relaxes no constraint or else, without a bound, the one that relaxes least."""
     best = None
     for answer in filter(None, answers):
         if not answer.relaxes_limits:

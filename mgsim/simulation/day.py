@@ -1,4 +1,4 @@
-"""One day, from a scenario to an audited schedule: a day ahead, or drawn."""
+"""One day, from a scenario to an audited schedule: a day ahead, or as a Monte Carlo sample."""
 
 import math
 import time
@@ -26,6 +26,10 @@ from mgsim.system.lowering.lower import lower
 from mgsim.system.model import Schedule, System
 from mgsim.system.sampling import Day, expected_day, on_day, sample_day, search_stream
 
+# Population and iterations. A search that starts from the plan and is refined needs few; a bare one gets a
+# budget like those of the published studies.
+_REFINED_SEARCH, _BARE_SEARCH = (16, 12), (50, 400)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -51,6 +55,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class SimulatedDay:
+    """A day that the clock has run through, with its audit."""
+
     system: System  # with the day's own weather, load and vehicles
     schedule: Schedule
     audit: Audit
@@ -65,8 +71,8 @@ def prepare(scenario: Scenario, solver: Algorithm | None = None) -> Job:
     with problems.at("dispatch.solver"):
         algorithm = None if asked.solver == "none" and not solver else registry.find(solver or asked.solver)
     problems.raise_any()
-    population = asked.population or (16 if asked.refine else 50)
-    iterations = asked.iterations or (12 if asked.refine else 400)
+    population = asked.population or (_REFINED_SEARCH if asked.refine else _BARE_SEARCH)[0]
+    iterations = asked.iterations or (_REFINED_SEARCH if asked.refine else _BARE_SEARCH)[1]
     settings = Settings(algorithm, population, population * iterations, asked.refine, asked.look_ahead)
     return Job(lower(spec, origin), settings, spec.header.seed, asked.time_limit_s, scenario.to_dict())
 
@@ -85,7 +91,7 @@ def make_plan(job: Job) -> Plan:
 
 
 def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = True) -> SimulatedDay:
-    """The schedule on expected weather. Without `replay` it is audited like a drawn day, which is quicker."""
+    """The schedule on expected weather. Without `replay` it is audited like a sample, which is quicker."""
     operator = Operator(job.controlled, plan.reference, job.settings, search_stream(job.seed, None))
     simulate(expected_day(job.system), operator, progress)
     return audited(job.system, operator, job.resolved.get("network") if replay else None, None)
@@ -102,6 +108,7 @@ def sampled(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | N
 def audited(
     system: System, operator: Operator, network: dict[str, Any] | None, promised_mw: Floats | None
 ) -> SimulatedDay:
+    """Audit what the operator did. With the scenario's `network` table, pandapower replays the flow."""
     schedule = operator.schedule
     if operator.replanned.any():
         # A stay that wraps began the day with what the plan gave it, whatever the evening brought.

@@ -17,7 +17,8 @@ from mgsim.simulation.state import State, part_of
 from mgsim.system.model import TIE_BREAK, Schedule, System
 from mgsim.system.sampling import Day, expected_day, on_day
 from mgsim.system.sources import LINEAR, curve_values
-from mgsim.system.step import PEAK_MW, TIE_HIGH, TIE_LOW, Step
+from mgsim.system.step import Step
+from mgsim.system.tie import TieStep
 
 # A new plan looks no further, or a long run would take time as the square of its length.
 _AHEAD_H, _AHEAD_STEPS = 48, 8
@@ -45,7 +46,7 @@ class Operator:
         self._curves = system.objective_curves()
         self._curves[LINEAR] -= TIE_BREAK * system.typical_price * ~system.sources.is_generator
         self._prices = system.tie_prices()
-        self._concave = bool(is_nonconvex(self._curves).any() or system.sources.zones_mw.size)
+        self._nonconvex = bool(is_nonconvex(self._curves).any() or system.sources.zones_mw.size)
 
     def run_step(self, t: int) -> None:
         off_plan = self.surprised or not self._settings.look_ahead
@@ -55,7 +56,7 @@ class Operator:
         running_out = reference.stop < self.system.time.steps and 2 * t >= reference.made_at + reference.stop
         if off_plan and (
             running_out
-            or reference.sacrifices[t - reference.made_at]
+            or reference.curtails_demand[t - reference.made_at]
             or self._cannot_stop(t)
             or self._overrun(t)
         ):
@@ -117,7 +118,7 @@ class Operator:
             full = ~problem.step.is_generator & (self.schedule.p_mw[t] >= offered_mw * (1 - 1e-4))
             planned[: problem.size][full] = problem.step.high_mw[full]
         proposal = None
-        if off_plan and self._concave and self._settings.refine:
+        if off_plan and self._nonconvex and self._settings.refine:
             problem.score(planned[None])
             p_mw, kron = planned[: problem.size], self.system.kron
             weight = 1 - kron.gradient(p_mw) if kron else np.ones(problem.size)
@@ -130,51 +131,52 @@ class Operator:
     def problem(self, t: int, off_plan: bool) -> StepProblem:
         """The choice in step t. What a fresh plan could not meet is loosened to what it reached."""
         system, schedule, reference, state = self._base, self.schedule, self._reference, self._state
-        sources, tie, limits, h = system.sources, system.tie, system.limits, system.time.step_h
+        sources, tie, groups, h = system.sources, system.tie, system.groups, system.time.step_h
         at, on, factor = t - reference.made_at, schedule.on[t], self.known.load_factor[t]
         injection = system.existing - factor * system.demand[t]
+        group_max = groups.high_mw[t] - factor * system.group_load_mw[t] - groups.running @ on
         if schedule.unserved_mw[t]:
-            injection += system.sheddable[t] * (schedule.unserved_mw[t] / system.sheddable[t].real.sum())
+            shed = schedule.unserved_mw[t] / system.sheddable[t].real.sum()
+            injection += system.sheddable[t] * shed
+            group_max += system.group_sheddable_mw[t] * shed
         if len(slots := self._slots_by_step[t]):
             store, links = system.stores.slot_store[slots], system.connections
             power = schedule.slot_mw[slots] * self.known.count[store]
             by_asset = np.bincount(system.stores.asset[store] + len(sources), power, links.asset[-1] + 1)
             injection += np.bincount(links.node, by_asset[links.asset] * links.share, system.nodes)
+            group_max -= groups.storage @ by_asset[len(sources) :]
 
-        load_mw = max(factor * system.load_mw[t], 0)
         tie_low, tie_high = -tie.export_max_mw[t], tie.import_max_mw[t]
-        local_max = limits.dg_share_max * load_mw if limits.dg_share_max < np.inf else np.inf
-        running = sources.is_generator & on
-        generator_max = (
-            sources.rated_mw @ running - limits.reserve_share * load_mw if limits.reserve_share else np.inf
-        )
         later_emission = reference.later_emission[at] + self._day_ahead.later_emission[reference.stop - 1]
-        emission_max = limits.emission_max - state.emitted - later_emission
+        emission_max = system.emission_max - state.emitted - later_emission
         if not off_plan:
             emission_max = max(emission_max, reference.emission[at] + 1e-8 * abs(reference.emission[at]))
         if not off_plan and reference.answer.relaxes_limits:
             given_mw = schedule.tie_mw[t] + reference.answer.imbalance_mw[at]
             tie_low, tie_high = min(tie_low, given_mw), max(tie_high, given_mw)
-            local_max = max(local_max, schedule.p_mw[t].sum())
-            generator_max = max(generator_max, schedule.p_mw[t] @ running)
+            group_max = np.maximum(group_max, groups.output @ schedule.p_mw[t])
 
-        peak = max(state.peak_mw, reference.peak_mw), system.cost_weight * tie.demand_charge / h
+        tiers = [
+            c.surcharges(t, schedule.tie_mw, h, level) for c, level in zip(tie.charges, reference.levels)
+        ]
+        thresholds_mw, surcharges = np.hstack([np.zeros((2, 0)), *tiers])
+        prices = self._prices[0][t], self._prices[1][t], thresholds_mw, system.cost_weight * surcharges
         step = Step(
             *self._window(t),
             zones_mw=sources.zones_mw,
             curves=self._curves * on,
             is_generator=sources.is_generator,
             demand_mw=-injection.real.sum(),
-            trade=np.array([tie_low, tie_high, self._prices[0][t], self._prices[1][t], *peak]),
-            local_max_mw=local_max,
-            generator_max_mw=generator_max,
+            tie=TieStep(tie_low, tie_high, *prices),
+            group_weight=groups.output,
+            group_max_mw=group_max,
         )
         conditions = StepConditions(
             fixed_q_mvar=sources.fixed_q_mvar(self.known.offered_mw[t]),
             injection=injection,
             excess_allowed=0.0 if off_plan else reference.excess[at],
             emission_curves=sources.emission * on,
-            emission_trade=np.array([0, 0, tie.emission[t], 0, 0, 0.0]),
+            import_emission=tie.emission[t],
             emission_max=emission_max / h,
         )
         return StepProblem(system, step, conditions)
@@ -184,16 +186,16 @@ class Operator:
         stores, slots, step = self.system.stores, self._slots_by_step[t], problem.step
         slots = slots[~stores.fixed[stores.slot_store[slots]]]
         if decision.broken:
-            if not step.trade[TIE_LOW] - 1e-9 <= decision.tie_mw <= step.trade[TIE_HIGH] + 1e-9:
+            if not step.tie.low_mw - 1e-9 <= decision.tie_mw <= step.tie.high_mw + 1e-9:
                 return True
             sources = self.system.sources
             coupled = len(slots) or sources.commitment.free.any() or problem.conditions.emission_max < np.inf
             ramps = np.isfinite(np.minimum(sources.ramp_up_mw, sources.ramp_down_mw)).any()
             return bool((coupled or ramps) and not self._reference.breaches[t - self._reference.made_at])
         noticeable_mw, planned_mw = 0.005 * self._base.typical_mw, self.schedule.slot_mw[slots]
-        if step.trade[-1] and decision.tie_mw > step.trade[PEAK_MW] + 1e-3 * noticeable_mw:
+        if step.tie.surcharges @ (decision.tie_mw > step.tie.thresholds_mw + 1e-3 * noticeable_mw):
             return bool(np.any(planned_mw < stores.discharge_mw[slots] * (1 - 1e-6) - 1e-12))
-        if decision.tie_mw > step.trade[TIE_LOW] + noticeable_mw:
+        if decision.tie_mw > step.tie.low_mw + noticeable_mw:
             return False
         renewable, offered_mw = ~step.is_generator, self._reference.offered_mw[t - self._reference.made_at]
         spilt_mw = (self.known.offered_mw[t] - decision.p_mw)[renewable].sum()
@@ -204,12 +206,10 @@ class Operator:
     def _replan(self, t: int) -> bool:
         steps, first = self._ahead(t), self._day_ahead
         # What the first plan emits and imports after these steps counts as spent.
-        state = replace(
-            self._state,
-            emitted=self._state.emitted + first.later_emission[steps.stop - 1],
-            peak_mw=self.schedule.tie_mw[steps.stop :].max(initial=self._state.peak_mw),
+        state = replace(self._state, emitted=self._state.emitted + first.later_emission[steps.stop - 1])
+        rest = part_of(
+            on_day(self.system, self.known), steps, state, first.answer.energy_mwh, self.schedule.tie_mw
         )
-        rest = part_of(on_day(self.system, self.known), steps, state, first.answer.energy_mwh)
         later = self.system.stores.slots_in(steps)
         by_step = {
             name: getattr(self.schedule, name)[steps]
@@ -232,8 +232,8 @@ class Operator:
             schedule.tie_mw[t] = decision.tie_mw
         on, slots = schedule.on[t].copy(), self._slots_by_step[t]
         state.spell_h = np.where(on == state.on, state.spell_h, 0) + h
-        state.p_mw, state.on, state.peak_mw = decision.p_mw, on, max(state.peak_mw, schedule.tie_mw[t])
-        if system.limits.emission_max < np.inf:
+        state.p_mw, state.on = decision.p_mw, on
+        if system.emission_max < np.inf:
             burnt = curve_values(system.sources.emission, decision.p_mw) @ on
             state.emitted += (burnt + system.tie.emission[t] * max(schedule.tie_mw[t], 0)) * h
         store = system.stores.slot_store[slots]

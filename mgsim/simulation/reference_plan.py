@@ -4,10 +4,12 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.planning.losses.linearisation import network_state, true_state
-from mgsim.planning.model.builder import RelaxationRank
+from mgsim.planning.model.builder import NEGLIGIBLE_SLACK, RelaxationRank
 from mgsim.planning.model.horizon import SolvedPlan
 from mgsim.system.model import System
 from mgsim.system.sources import curve_values
+
+_NOISE = 1e-6  # as a share or in per unit: a smaller distance from a limit is the solvers' own error
 
 
 class ReferencePlan:
@@ -17,24 +19,26 @@ class ReferencePlan:
         schedule, tie = answer.schedule, system.tie
         self.answer, self.made_at = answer, made_at
         self.stop = made_at + system.time.steps
-        self.peak_mw = max(float(schedule.tie_mw.max()), tie.peak_paid_mw)
+        self.levels = [charge.level(schedule.tie_mw, system.time.step_h) for charge in tie.charges]
         self.offered_mw = system.sources.p_max_mw.copy()
         self.excess = np.zeros(system.time.steps)
         self.breaches = np.zeros(system.time.steps, bool)  # steps in which it found no way to keep a limit
-        if answer.slack[RelaxationRank.LIMITS] > 1e-7:
+        if answer.slack[RelaxationRank.LIMITS] > NEGLIGIBLE_SLACK:
             self.excess = np.nan_to_num(true_state(system, schedule)[1])
-            self.breaches = (self.excess > 1e-6) | (answer.step_slack > 1e-6)
+            self.breaches = (self.excess > _NOISE) | (answer.step_slack > _NOISE)
         burnt = (curve_values(system.sources.emission, schedule.p_mw) * schedule.on).sum(axis=1)
         self.emission = (burnt + tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
         self.later_emission = self.emission[::-1].cumsum()[::-1] - self.emission
         stores = system.stores
-        could_charge = (schedule.slot_mw > -stores.charge_mw * (1 - 1e-6)) & (
+        could_charge = (schedule.slot_mw > -stores.charge_mw * (1 - _NOISE)) & (
             stores.stay[stores.slot_store] >= 0
         )
         waiting = np.bincount(stores.slot_step, could_charge, system.time.steps) > 0
         # Steps in which better weather should be used to take back what the plan gave up.
-        self.sacrifices = (schedule.unserved_mw > 0) | (np.abs(answer.imbalance_mw) > system.tolerance_mw)
-        self.sacrifices |= waiting & (answer.slack[RelaxationRank.VEHICLES] > 1e-7)
+        self.curtails_demand = (schedule.unserved_mw > 0) | (
+            np.abs(answer.imbalance_mw) > system.tolerance_mw
+        )
+        self.curtails_demand |= waiting & (answer.slack[RelaxationRank.VEHICLES] > NEGLIGIBLE_SLACK)
         self._room_mw = _room_mw(system, answer)
         self._injection = system.injection(schedule)
 
@@ -46,14 +50,14 @@ class ReferencePlan:
         if system.network is None:
             return True
         injection = self._injection[own] + system.fed_in(np.pad(fed_mw, ((0, 0), (len(system.sources), 0))))
-        return bool(np.all(network_state(system, injection)[1] <= self.excess[own] + 1e-6))
+        return bool(np.all(network_state(system, injection)[1] <= self.excess[own] + _NOISE))
 
 
 def _room_mw(system: System, answer: SolvedPlan) -> Floats:
     """What the grid and the running sources could add (time,), ramps aside."""
-    schedule, limits, load_mw = answer.schedule, system.limits, np.maximum(system.load_mw, 0)
-    spare_mw = (system.sources.p_max_mw * schedule.on - schedule.p_mw).sum(axis=1)
-    spare_mw -= limits.reserve_share * load_mw
-    if limits.dg_share_max < np.inf:
-        spare_mw = np.minimum(spare_mw, limits.dg_share_max * load_mw - schedule.p_mw.sum(axis=1))
+    schedule, room_mw = answer.schedule, system.group_room_mw(answer.schedule)
+    idle_mw = system.sources.p_max_mw * schedule.on - schedule.p_mw
+    spare_mw = idle_mw.sum(axis=1)
+    for members, group_mw in zip(system.groups.output > 0, room_mw.T):
+        spare_mw = np.minimum(spare_mw, group_mw + idle_mw @ ~members)
     return np.asarray(spare_mw.clip(0) + (system.tie.import_max_mw - schedule.tie_mw).clip(0))

@@ -18,6 +18,8 @@ from mgsim.simulation.day import Job, Plan, SimulatedDay, day_ahead, make_plan, 
 from mgsim.system.model import Schedule, System
 from mgsim.version import FORMAT, __version__
 
+_BOUND_TOLERANCE = 1e-6  # share of the objective that a schedule can gain from the audit's tolerance
+_NO_COST = 1e-4  # share of a typical horizon's cost below which a relative gap says nothing
 _COORDINATES = {
     "asset": "asset",
     "kind": "kind of asset",
@@ -26,7 +28,7 @@ _COORDINATES = {
     "part": "part of the cost",
     "check": "kind of violation",
     "check_unit": "unit of the violation",
-    "sample": "number of the drawn day",
+    "sample": "number of the Monte Carlo sample",
 }
 
 
@@ -47,9 +49,9 @@ def day_ahead_result(scenario: Source) -> xr.DataTree:
 def result_tree(
     job: Job, plan: Plan, ahead: SimulatedDay, samples: Mapping[str, Any] | None = None
 ) -> xr.DataTree:
-    """`samples` has the arrays of `simulated_values`, stacked over the drawn days."""
+    """`samples` has the arrays of `simulated_values`, stacked over the sampled days."""
     values = simulated_values(ahead) | _bounds(job.system, plan.bound, ahead.audit)
-    # Where a limit gives way, the plan's prices are those of the least breach and not of energy.
+    # Where a constraint is relaxed, the plan's prices are those of the least breach and not of energy.
     answer = plan.reference.answer
     priced = ahead.audit.findings.feasible and not answer.relaxes_limits
     values["marginal_price_per_mwh"] = answer.price * (1 if priced else math.nan)
@@ -140,12 +142,11 @@ def _bounds(system: System, bound: float, audit: Audit) -> dict[str, float]:
     if not audit.findings.feasible:
         return {"lower_bound": bound, "gap": math.nan}
     if bound > objective:
-        # A schedule can gain a little from the audit's tolerance. More than that disproves the bound.
-        bound = objective if bound - objective <= 1e-6 * abs(objective) + 1e-7 else math.nan
-    # A ratio says nothing of a day that costs nothing.
+        # A bound further above the objective than the tolerance is disproved.
+        bound = objective if bound - objective <= _BOUND_TOLERANCE * (abs(objective) + 0.1) else math.nan
     if (
         max(abs(bound), abs(objective))
-        <= 1e-4 * system.typical_price * system.typical_mw * system.time.horizon_h
+        <= _NO_COST * system.typical_price * system.typical_mw * system.time.horizon_h
     ):
         return {"lower_bound": bound, "gap": 0.0}
     return {"lower_bound": bound, "gap": (objective - bound) / abs(objective) if objective else math.nan}

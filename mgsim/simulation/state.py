@@ -1,6 +1,5 @@
 """Where the microgrid stands at the start of a step, and the system that goes on from there."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,24 +15,23 @@ class State:
     on: Bools
     spell_h: Floats  # for how long it has been on, or off
     energy_mwh: Floats  # (store,)
-    peak_mw: float
     emitted: float = 0.0
 
     @classmethod
     def first(cls, system: System) -> "State":
         sources, rules = system.sources, system.sources.commitment
         energy_mwh = system.stores.start_mwh.copy()
-        return cls(
-            sources.p_initial_mw, rules.initial_on, rules.initial_spell_h, energy_mwh, system.tie.peak_paid_mw
-        )
+        return cls(sources.p_initial_mw, rules.initial_on, rules.initial_spell_h, energy_mwh)
 
 
-def part_of(system: System, steps: slice, state: State, planned_mwh: Floats) -> System:
-    """These steps of the horizon, from this state to the energies (slot,) that were planned."""
-    sources, loads, limits = system.sources, system.loads, system.limits
+def part_of(system: System, steps: slice, state: State, planned_mwh: Floats, tie_mw: Floats) -> System:
+    """These steps of the horizon as a system of their own, which starts from `state`.
+
+    Stores that go on after them must reach the energies `planned_mwh` (slot,). The imports `tie_mw` (time,)
+    of all other steps count as incurred in the period charges.
+    """
+    sources, loads = system.sources, system.loads
     commitment = replace(sources.commitment, initial_on=state.on, initial_spell_h=state.spell_h)
-    if math.isfinite(limits.emission_max):
-        limits = limits.model_copy(update={"emission_max": limits.emission_max - state.emitted})
     return replace(
         system,
         time=TimeGrid(steps.stop - steps.start, system.time.step_minutes),
@@ -43,9 +41,10 @@ def part_of(system: System, steps: slice, state: State, planned_mwh: Floats) -> 
         stores=replace(system.stores, start_mwh=state.energy_mwh)
         .during(steps, planned_mwh)
         .without_drift(system.time.step_h),
-        tie=replace(system.tie.during(steps), peak_paid_mw=state.peak_mw),
+        tie=system.tie.during(steps, tie_mw, system.time.step_h),
         loads=replace(loads, scale=loads.scale[steps], site=loads.site[steps]),
-        limits=limits,
+        groups=system.groups.during(steps),
+        emission_max=system.emission_max - state.emitted,
     )
 
 

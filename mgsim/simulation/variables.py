@@ -15,7 +15,7 @@ EXISTING = "network generation"
 VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "p_mw": (("time", "asset"), "MW", "active power fed into the microgrid"),
     "q_mvar": (("time", "asset"), "Mvar", "reactive power fed into the microgrid"),
-    "available_mw": (("time", "asset"), "MW", "wind and PV power on offer"),
+    "available_mw": (("time", "asset"), "MW", "available wind and PV power"),
     "energy_mwh": (("time", "asset"), "MWh", "energy stored at the step's end, in what was plugged in"),
     "on": (("time", "asset"), "1", "generator running"),
     "plugged": (("time", "asset"), "1", "vehicles plugged in for any part of the step"),
@@ -33,11 +33,11 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "ev_shortfall_mwh": ((), "MWh", "energy that vehicles lack on leaving"),
     "feasible": ((), "1", "the audit found every limit met, all load served and every vehicle charged"),
     "violation": (("check",), "1", "largest violation of each kind, in the unit check_unit; 0 if none"),
-    "decided_by": (("time",), "1", "what gave the step's answer"),
+    "decided_by": (("time",), "1", "the stage that gave the step's dispatch"),
     "replanned": (("time",), "1", "the rest of the day was planned again in this step"),
     # The day-ahead schedule alone has the rest.
     "lower_bound": ((), "{currency}", "no feasible schedule has a lower objective"),
-    "gap": ((), "1", "objective less its lower bound, over the objective's size"),
+    "gap": ((), "1", "optimality gap: objective less its lower bound, over the objective"),
     "emission_price": ((), "{currency}/{emission}", "price of emission in the objective"),
     "marginal_price_per_mwh": (
         ("time",),
@@ -46,8 +46,8 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     ),
     "import_price_per_mwh": (("time",), "{currency}/MWh", "price of imports"),
     "export_price_per_mwh": (("time",), "{currency}/MWh", "price of exports"),
-    "available_p10_mw": (("time", "asset"), "MW", "10 % quantile of the wind and PV power on offer"),
-    "available_p90_mw": (("time", "asset"), "MW", "90 % quantile of the wind and PV power on offer"),
+    "available_p10_mw": (("time", "asset"), "MW", "10 % quantile of the available wind and PV power"),
+    "available_p90_mw": (("time", "asset"), "MW", "90 % quantile of the available wind and PV power"),
     "capacity_mwh": (("time", "asset"), "MWh", "greatest energy of what is plugged in"),
     "p_min_mw": (("asset",), "MW", "least output of a running source"),
     "p_rated_mw": (("asset",), "MW", "greatest output of a source"),

@@ -68,15 +68,15 @@ def _at_their_limits(simulated: day.SimulatedDay, step: int) -> list[str]:
     """What keeps a step from taking more wind and PV."""
     system, schedule, flows = simulated.system, simulated.schedule, simulated.audit.flows
     near_mw, tie, causes = 1e-4 * system.typical_mw, system.tie, []
+    is_generator = system.sources.is_generator
     if not tie.connected[step]:
         causes.append("there is no grid to take it")
     elif -schedule.tie_mw[step] >= tie.export_max_mw[step] - near_mw:
         limit = simulated.audit.findings.quantity(tie.export_max_mw[step], "MW")
         causes.append(f"the grid is at its export limit of {limit}")
-    if np.isfinite(cap := system.limits.dg_share_max) and (
-        schedule.p_mw[step].sum() >= cap * system.load_mw[step] - near_mw
-    ):
-        causes.append(f"local supply is at its share cap of {percent(cap)} of the load")
+    for group, room_mw in zip(system.groups.limits, system.group_room_mw(schedule)[step]):
+        if room_mw <= near_mw and any(w > 0 and not is_generator[unit] for unit, w in group.output.items()):
+            causes.append(f"{group.subject} is at its limit ({group.kind})")
     if network := system.network:
         if flows.vm_pu[step].max() >= system.v_max_pu - 1e-4:
             bus = network.bus_ids[int(flows.vm_pu[step].argmax())]

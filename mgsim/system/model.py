@@ -8,33 +8,19 @@ import numpy as np
 from mgsim.arrays import Bools, Complexes, Floats, Ints
 from mgsim.powerflow.network import Network
 from mgsim.powerflow.solver import PowerFlow, solver_for
-from mgsim.scenario.schema import Limits, Uncertainty
+from mgsim.scenario.schema import Uncertainty
+from mgsim.system.group_limits import GroupLimits
 from mgsim.system.sources import EXP, EXP_RATE, LINEAR, VALVE_FROM, VALVE_RATE, Sources, curve_values
 from mgsim.system.stores import Stays, Stores
+from mgsim.system.tie import Tie
 from mgsim.system.weather import States
 from mgsim.timegrid import TimeGrid
 
 # Of two schedules that cost the same, take the one that curtails less. A share of the typical price.
 TIE_BREAK = 1e-6
-
-
-@dataclass(frozen=True)
-class Tie:
-    """The grid connection, in arrays (time,). In an island or an outage both limits are 0."""
-
-    present: bool
-    import_price: Floats
-    export_price: Floats
-    emission: Floats
-    connected: Bools
-    import_max_mw: Floats
-    export_max_mw: Floats
-    demand_charge: float
-    peak_paid_mw: float
-
-    def during(self, steps: slice) -> "Tie":
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
-        return Tie(**{name: v[steps] if isinstance(v, np.ndarray) else v for name, v in values.items()})  # type: ignore[arg-type]
+# An error of power counts from 5 W, which the solvers can meet and no meter shows; on a small site, from
+# this share of its size.
+_TOLERANCE_MW, _TOLERANCE_SHARE = 5e-6, 1e-5
 
 
 @dataclass(frozen=True)
@@ -84,6 +70,8 @@ class Weather:
 
 @dataclass(frozen=True)
 class System:
+    """A scenario as arrays in MW. Assets are numbered with the sources first, then batteries and fleets."""
+
     time: TimeGrid
     sources: Sources
     stores: Stores
@@ -97,7 +85,8 @@ class System:
     v_min_pu: float
     v_max_pu: float
     kron: Kron | None
-    limits: Limits
+    groups: GroupLimits
+    emission_max: float  # over the whole horizon
     cost_weight: float
     emission_weight: float  # with the emission's price in it
     emission_price: float
@@ -118,12 +107,12 @@ class System:
     @cached_property
     def demand(self) -> Complexes:
         """All loads (time, node)."""
-        return self.at_nodes(self.loads, shed=False)
+        return self._at_nodes(only_drawing=False)
 
     @cached_property
     def sheddable(self) -> Complexes:
         """The loads (time, node) that draw power, which are shed in proportion."""
-        return self.at_nodes(self.loads, shed=True)
+        return self._at_nodes(only_drawing=True)
 
     @cached_property
     def load_mw(self) -> Floats:
@@ -134,13 +123,31 @@ class System:
         """The fixed generation (node,) that a network file brings."""
         return self.network.generation if self.network else np.zeros(1, complex)
 
-    def at_nodes(self, loads: Loads, shed: bool) -> Complexes:
-        own = self.network.load if self.network else np.zeros(1, complex)
-        total = np.outer(loads.scale, np.where(own.real > 0, own, 0) if shed else own)
-        np.add.at(
-            total.T, loads.nodes, (np.where(loads.site.real > 0, loads.site, 0) if shed else loads.site).T
-        )
+    def _at_nodes(self, only_drawing: bool) -> Complexes:
+        own, site = self.network.load if self.network else np.zeros(1, complex), self.loads.site
+        if only_drawing:
+            own, site = np.where(own.real > 0, own, 0), np.where(site.real > 0, site, 0)
+        total = np.outer(self.loads.scale, own)
+        np.add.at(total.T, self.loads.nodes, site.T)
         return total
+
+    @cached_property
+    def group_load_mw(self) -> Floats:
+        """The loads' part (time, group) of each group limit's sum, with nothing shed."""
+        total_mw = np.outer(np.maximum(self.load_mw, 0), self.groups.total_load)
+        return np.asarray(self.loads.site.real @ self.groups.loads.T + total_mw)
+
+    @cached_property
+    def group_sheddable_mw(self) -> Floats:
+        """By how much each sum (time, group) would fall if all load were shed."""
+        return np.asarray(np.maximum(self.loads.site.real, 0) @ self.groups.loads.T)
+
+    def group_room_mw(self, schedule: "Schedule") -> Floats:
+        """How far each sum (time, group) lies below its limit. It is negative where the limit is broken."""
+        groups, shed_mw = self.groups, self.group_sheddable_mw * self.shed_share(schedule)[:, None]
+        assets_mw = schedule.p_mw @ groups.output.T + schedule.on @ groups.running.T
+        assets_mw += self.storage_mw(schedule.slot_mw) @ groups.storage.T
+        return np.asarray(groups.high_mw - self.group_load_mw + shed_mw - assets_mw)
 
     def injection(self, schedule: "Schedule") -> Complexes:
         """What is fed into each node (time, node), the grid aside."""
@@ -162,7 +169,8 @@ class System:
         return self.stores.by_step(slot_mw, self.time.steps, len(self.storage_names))
 
     def objective_curves(self, emission_shadow: float = 0.0) -> Floats:
-        """Each source's weighted curve, less the constant that curtailment is counted from."""
+        """Each source's curve (CURVE_ROWS, source) in the objective, with `emission_shadow` added to the
+        emission's price. The constant from which curtailment is counted is left out."""
         cost, emission = self.sources.cost, self.sources.emission
         weight = self.emission_weight + emission_shadow
         curves = self.cost_weight * cost + weight * emission
@@ -185,26 +193,31 @@ class System:
 
     @property
     def typical_cost(self) -> float:
-        """Likewise for the objective of one step."""
+        """The size of one step's objective, by which solvers scale their costs."""
         return self.typical_price * self.typical_mw * self.time.step_h
 
     @property
     def tolerance_mw(self) -> float:
         """The least error of power that counts."""
-        return min(5e-6, 1e-5 * self.typical_mw)
+        return min(_TOLERANCE_MW, _TOLERANCE_SHARE * self.typical_mw)
 
     @cached_property
     def typical_price(self) -> float:
-        """Likewise for the objective, per MWh."""
+        """The median of the sources' and the grid's prices per MWh, weighted as in the objective."""
         size = np.minimum(self.sources.rated_mw, np.maximum(self.typical_mw, self.sources.p_min_mw))
         per_mwh = np.abs(curve_values(self.objective_curves(), size))[size > 0] / size[size > 0]
-        charge = self.cost_weight * self.tie.demand_charge / self.time.horizon_h
+        spread_h = self.time.horizon_h  # a price on the peak is spread over the horizon's energy
+        charge = sum(
+            self.cost_weight * c.prices.sum() / (spread_h if c.on_peak else 1) for c in self.tie.charges
+        )
         prices = np.r_[per_mwh, [np.abs(price).mean() for price in self.tie_prices()], charge]
         return float(np.median(prices[prices > 0])) if prices.any() else 1.0
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """Every decision of a horizon. Costs, losses and stored energy follow from these."""
+
     p_mw: Floats  # (time, source)
     q_mvar: Floats
     on: Bools

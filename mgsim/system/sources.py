@@ -12,6 +12,10 @@ from mgsim.compiled import kernel
 # The rows of a table of curves.
 CONSTANT, LINEAR, SQUARE, VALVE, VALVE_RATE, VALVE_FROM, EXP, EXP_RATE = range(8)
 CURVE_ROWS = 8
+# A MW of a source is taken to deliver at least this after losses, so that searches may divide by it.
+LEAST_DELIVERY = 0.05
+# Induction turbines absorb the first in Mvar, plus the second times MW² (Abou El-Ela et al. 2022, eq. 1).
+_INDUCTION_MVAR, _INDUCTION_MVAR_PER_MW2 = 0.05, 0.04
 
 
 def curve_values(curves: Floats, p_mw: Floats) -> Floats:
@@ -23,7 +27,7 @@ def curve_values(curves: Floats, p_mw: Floats) -> Floats:
 
 @kernel
 def curve_value(curves: Floats, unit: int, p_mw: float) -> float:
-    """The same for one unit, inside a compiled loop."""
+    """The hourly rate of one unit's curve at the output `p_mw`, inside a compiled loop."""
     value: float = curves[CONSTANT, unit] + (curves[LINEAR, unit] + curves[SQUARE, unit] * p_mw) * p_mw
     if curves[VALVE, unit] != 0:
         value += curves[VALVE, unit] * _ripple(curves[VALVE_RATE, unit] * (p_mw - curves[VALVE_FROM, unit]))
@@ -57,7 +61,7 @@ def _ripple(angle: float) -> float:
 
 @dataclass(frozen=True)
 class Commitment:
-    """Arrays (source,). A source that is not `free` runs in every step."""
+    """Arrays (source,). A source that is not `free` to start and stop runs in every step."""
 
     free: Bools
     min_up_h: Floats
@@ -76,7 +80,7 @@ class Sources:
     names: tuple[str, ...]
     kinds: tuple[str, ...]
     p_min_mw: Floats
-    p_max_mw: Floats  # (time, source): for wind and PV, what is on offer
+    p_max_mw: Floats  # (time, source): for wind and PV, the available power
     rated_mw: Floats
     s_max_mva: Floats
     q_per_p: Floats  # greatest reactive power over active power
@@ -100,8 +104,8 @@ class Sources:
         return np.array([kind == "generator" for kind in self.kinds], bool)
 
     def fixed_q_mvar(self, offered_mw: Floats) -> Floats:
-        """What induction turbines feed at this offer (Abou El-Ela et al. 2022, eq. 1). It is negative."""
-        return np.where(self.induction, -0.05 - 0.04 * offered_mw**2, 0.0)
+        """The reactive power that induction turbines feed in at this available power. It is negative."""
+        return np.where(self.induction, -_INDUCTION_MVAR - _INDUCTION_MVAR_PER_MW2 * offered_mw**2, 0.0)
 
     def q_limit_mvar(self, p_mw: Floats) -> Floats:
         """The greatest reactive power, in either direction, at this output."""

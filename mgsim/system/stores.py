@@ -7,6 +7,8 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 
+_DRIFT = 1e-6  # share of a store's size that rounding can add or lose over a day
+
 
 @dataclass(frozen=True)
 class Stores:
@@ -93,7 +95,7 @@ class Stores:
 
         def reachable(end_mwh: Floats) -> Floats:
             nearest = np.clip(end_mwh, least, most)
-            return np.where(np.abs(nearest - end_mwh) < 1e-6 * self.max_mwh, nearest, end_mwh)
+            return np.where(np.abs(nearest - end_mwh) < _DRIFT * self.max_mwh, nearest, end_mwh)
 
         low, high = reachable(self.end_min_mwh), reachable(self.end_max_mwh)
         return replace(self, start_mwh=start, end_min_mwh=np.minimum(low, high), end_max_mwh=high)

@@ -102,7 +102,7 @@ def _is_beside(heading: str) -> bool:
 
 
 def _meaning(heading: str, spellings: dict[str, str]) -> tuple[str, str, float] | None:
-    """The same, with the scenario's spelling of the name, if it has that name."""
+    """The scenario's name, the quantity and its factor, or None if the heading names no asset."""
     # An apostrophe keeps a spreadsheet from running a name as a formula.
     for text in (heading, heading.removeprefix("'")):
         for name, quantity, factor in ((text, "p", 1.0), _parts(text)):

@@ -10,6 +10,10 @@ from mgsim.errors import SolverError
 from mgsim.system.model import System
 from mgsim.system.stores import Stores
 
+# The costs in the linear program, each ten or more times the one before: moving power at all, leaving
+# short, breaking the range of the state of charge, and missing the fleet's total.
+_MOVE_COST, _SHORT_COST, _RANGE_COST, _MISS_COST = 1e-2, 10, 100, 1e3
+
 
 def split(system: System, storage_mw: Floats) -> tuple[System, Floats]:
     """The powers (slot,) that sum to `storage_mw` (time, asset) and break the vehicles' limits least.
@@ -64,9 +68,15 @@ def _best_shares(system: System, cell: np.ndarray, total_mw: Floats) -> Floats:
     limits = [(0 * low, stores.charge_mw), (0 * low, stores.discharge_mw), (low, stores.max_mwh[store])]
     bounds = [np.column_stack(pair) / size[store, None] for pair in limits]
     leaving = np.isin(np.arange(slots), stores.last_slot)
-    breach = weight * np.where(leaving, 10, 100) / h
+    breach = weight * np.where(leaving, _SHORT_COST, _RANGE_COST) / h
     found = linprog(
-        np.r_[1e-2 * weight, 1e-2 * weight, 0 * weight, breach, breach, np.full(2 * len(total_mw), 1e3)],
+        np.r_[
+            np.tile(_MOVE_COST * weight, 2),
+            0 * weight,
+            breach,
+            breach,
+            np.full(2 * len(total_mw), _MISS_COST),
+        ],
         A_eq=matrix,
         b_eq=np.r_[given, total_mw / (stores.count * size).max()],
         bounds=np.vstack([*bounds, np.tile([0, np.inf], (2 * slots + 2 * len(total_mw), 1))]),

@@ -1,4 +1,4 @@
-"""What the parts of a day's model share: the program, the objective and the slack."""
+"""What the parts of the horizon's model share: the program, the objective and the slack."""
 
 from enum import IntEnum
 
@@ -9,11 +9,14 @@ from mgsim.arrays import Floats, Ints
 from mgsim.planning.solvers.program import Goal, Program, Term
 from mgsim.system.model import TIE_BREAK, System
 
-_WASTE = 1e-4  # beside slack, which weighs about 1
+# While slack is minimised, which weighs about 1, wasted energy weighs this: enough to rule it out.
+_WASTE_WEIGHT = 1e-4
+# Slack below this share of the system's size is the solvers' noise, and relaxes no constraint.
+NEGLIGIBLE_SLACK = 1e-7
 
 
 class RelaxationRank(IntEnum):
-    """What gives way when not everything can be met. The first is given up last."""
+    """The order of constraint relaxation when not all can be met. The first is relaxed last."""
 
     BALANCE = 0
     LOAD = 1
@@ -31,19 +34,23 @@ class ModelBuilder:
         self.size = system.typical_cost
         self.tie_break_price = TIE_BREAK * system.typical_price * self.step_h
         self.costs: list[Term] = []
-        self.tie_breaks: list[Term] = []  # tie-breaks, too small to matter, which the bound allows for
-        self.trust_region: list[Term] = []  # hold a linearised model near its point, in typical sizes
+        self.tie_breaks: list[Term] = []  # costs too small to matter, which the bound allows for
+        self.trust_region: list[Term] = []  # penalties on leaving a linearised model's operating point
         self.emissions: list[Term] = []
         self.step_slack = np.zeros((0, self.steps), int)
         self.slacks: dict[RelaxationRank, list[Term]] = {rank: [] for rank in RelaxationRank}
 
     def slack(self, rank: RelaxationRank, high: ArrayLike, scale: ArrayLike, weight: ArrayLike) -> Ints:
-        """Variables from 0 to `high`. `weight` turns them into shares of the system's size."""
+        """Slack variables from 0 to `high`, or fixed at 0 in a strict model.
+
+        `scale` is their typical value, and `weight` turns them into shares of the system's size.
+        """
         variables = self.program.variables(0.0, high if self.elastic else np.zeros(np.shape(high)), scale)
         self.slacks[rank].append((weight, variables))
         return variables
 
     def power_slack(self, rank: RelaxationRank, high: ArrayLike = np.inf) -> Ints:
+        """Slack in MW (time,)."""
         size = self.system.typical_mw
         variables = self.slack(rank, np.broadcast_to(high, self.steps), size, 1 / size)
         if rank == RelaxationRank.LIMITS:
@@ -51,6 +58,7 @@ class ModelBuilder:
         return variables
 
     def vector(self, terms: list[Term]) -> Floats:
+        """The coefficient of each of the program's variables in the sum of these terms."""
         vector = np.zeros(len(self.program))
         for coefficients, variables in terms:
             index, values = np.broadcast_arrays(variables, coefficients)
@@ -58,18 +66,15 @@ class ModelBuilder:
         return vector
 
     def goal(self, rank: RelaxationRank | None) -> Goal:
-        """The slack of a rank, or else the objective itself."""
+        """What to minimise: the slack of a rank or, with None, the objective itself."""
         trust_region = self.vector(self.trust_region)
         if rank is not None:
             # Wasting energy must never be free, or the answer would do it and need binaries for nothing.
-            waste = np.maximum(self.vector(self.tie_breaks), 0) * (_WASTE / TIE_BREAK / self.size)
+            waste = np.maximum(self.vector(self.tie_breaks), 0) * (_WASTE_WEIGHT / TIE_BREAK / self.size)
             return Goal(self.vector(self.slacks[rank]) + trust_region + waste, 1.0)
         return Goal(self.vector(self.costs + self.tie_breaks) + trust_region * self.size, self.size)
 
     def greatest_tie_break(self) -> float:
         """The most that the tie-breaks can add to the objective."""
-        tie_break = self.vector(self.tie_breaks)
-        return float(
-            tie_break[tie_break > 0] @ self.program.high[tie_break > 0]
-            + tie_break[tie_break < 0] @ self.program.low[tie_break < 0]
-        )
+        cost, low, high = self.vector(self.tie_breaks), self.program.low, self.program.high
+        return float(cost[cost > 0] @ high[cost > 0] + cost[cost < 0] @ low[cost < 0])

@@ -7,12 +7,21 @@ from typing import TypeAlias
 import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
-from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
+from mgsim.planning.model.builder import NEGLIGIBLE_SLACK, ModelBuilder, RelaxationRank
+from mgsim.planning.model.group_limits import add_group_limits
 from mgsim.planning.model.nonconvexity import NonConvexity
 from mgsim.planning.model.sources import SourceModel
-from mgsim.planning.model.stores import StoreModel, TieModel
+from mgsim.planning.model.stores import StoreModel
+from mgsim.planning.model.tie import TieModel
 from mgsim.planning.solvers.program import Solution
 from mgsim.system.model import Schedule, System
+
+# Two plans relax their constraints equally if their slacks agree to this share, which the solvers can meet.
+_EQUAL_SLACK = 1e-6
+# An integer variable, a share of load shed and a scaled dual price are solver noise below these.
+_FRACTION_NOISE, _SHED_NOISE, _DUAL_NOISE = 1e-9, 1e-8, 1e-6
+# Shedding weighs this much more in the first step than in the last, as a later shortage may not come.
+_EARLY_SHED_WEIGHT = 1.0001
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class SolvedPlan:
     objective: float  # with the true curves
     bound: float
     slack: Floats  # (RelaxationRank,) in shares of the system's size
-    step_slack: Floats  # (time,) the part of the last rank that is in the share cap, the reserve or imports
+    step_slack: Floats  # (time,) the part of the last rank that is in group limits or the import limit
     loss_mw: Floats  # (time,) as the model has them
     imbalance_mw: Floats  # (time,)
     energy_mwh: Floats  # (slot,) at the step's end
@@ -52,44 +61,45 @@ class SolvedPlan:
 
     @property
     def relaxes_limits(self) -> bool:
-        return bool(self.slack.max() > 1e-7)
+        return bool(self.slack.max() > NEGLIGIBLE_SLACK)
 
     def beats(self, other: "SolvedPlan") -> bool:
+        """Less slack wins, rank by rank, and then the lower objective."""
         for own, theirs in zip(self.slack, other.slack):
-            if abs(own - theirs) > 1e-6 * (1 + theirs):
+            if abs(own - theirs) > _EQUAL_SLACK * (1 + theirs):
                 return bool(own < theirs)
         return self.objective < other.objective
 
 
 class HorizonModel:
+    """The variables and constraints of every primitive, joined by the power balance."""
+
     def __init__(self, system: System, options: Options, losses: LossModel) -> None:
         builder = self.builder = ModelBuilder(system, options.elastic)
         program = self.program = builder.program
         units = self.units = SourceModel(builder, options.on)
         self.nonconvexity = NonConvexity(builder, units, options.around_mw)
         storage = self._storage = StoreModel(builder)
-        trade = self._trade = TieModel(builder, units.high_mw.sum(axis=1), storage)
-        self._pairs = storage.exclusive, trade.exclusive
+        tie = self._tie = TieModel(builder, units.high_mw.sum(axis=1), storage)
+        self._pairs = storage.exclusive, tie.exclusive
 
         self._sheddable_mw = system.sheddable.real.sum(axis=1)
-        # Of two equal amounts, shed the later: it may not come to that.
-        weight = self._sheddable_mw / system.typical_mw * np.linspace(1.0001, 1, builder.steps)
+        weight = self._sheddable_mw / system.typical_mw * np.linspace(_EARLY_SHED_WEIGHT, 1, builder.steps)
         self._shed = builder.slack(RelaxationRank.LOAD, (self._sheddable_mw > 0) * 1.0, 1.0, weight)
-        self._loss = program.variables(-trade.most_lost_mw, trade.most_lost_mw, system.typical_mw)
+        self._loss = program.variables(-tie.most_lost_mw, tie.most_lost_mw, system.typical_mw)
         builder.tie_breaks.append((2 * builder.tie_break_price, self._loss))
         net_load_mw = system.load_mw - system.existing.real.sum()
         self._balance = program.rows(
-            net_load_mw, net_load_mw, (1, trade.net), (self._sheddable_mw, self._shed), (-1, self._loss)
+            net_load_mw, net_load_mw, (1, tie.net), (self._sheddable_mw, self._shed), (-1, self._loss)
         )
         program.add(self._balance[:, None], (1, units.p), (1, storage.power))
+        add_group_limits(builder, units, storage, self._shed)
         losses(builder, BalanceVariables(units, storage.power, self._shed, self._loss))
 
-        self._cap = None
-        if np.isfinite(cap := system.limits.emission_max):
-            size = max(
-                abs(cap), float(np.abs(builder.vector(builder.emissions) * program.scale).max()), 1e-12
-            )
-            self._cap_size = size
+        self._cap, self._cap_size = None, 0.0
+        if np.isfinite(cap := system.emission_max):
+            largest = float(np.abs(builder.vector(builder.emissions) * program.scale).max())
+            size = self._cap_size = max(abs(cap), largest, 1e-12)
             self._cap = program.rows(
                 -np.inf, cap, (-1, builder.slack(RelaxationRank.LIMITS, np.inf, size, builder.steps / size))
             )
@@ -98,7 +108,7 @@ class HorizonModel:
     def breaks_discrete_choice(self, x: Floats) -> bool:
         """Whether the point has a fractional commitment, lies in a zone, or moves power both ways."""
         whole = x[self.program.integer[: len(x)]]
-        fractional = np.abs(whole - np.round(whole)).max(initial=0) > 1e-9
+        fractional = np.abs(whole - np.round(whole)).max(initial=0) > _FRACTION_NOISE
         return bool(
             fractional or self.nonconvexity.prohibited(x).any() or any(p.broken(x).any() for p in self._pairs)
         )
@@ -119,12 +129,10 @@ class HorizonModel:
         return any(changes)
 
     def answer(self, solution: Solution, bound: float) -> SolvedPlan:
-        builder, system, x = (
-            self.builder,
-            self.builder.system,
-            np.r_[solution.x, np.zeros(len(self.program) - len(solution.x))],
-        )
-        imbalance_mw = self._trade.imbalance_mw(x, system.tie.connected)
+        """The plan that a solution of the program stands for, given a lower bound on its goal."""
+        builder, system = self.builder, self.builder.system
+        x = np.r_[solution.x, np.zeros(len(self.program) - len(solution.x))]
+        imbalance_mw = self._tie.imbalance_mw(x, system.tie.connected)
         on = x[self.units.on] > 0.5
         schedule = Schedule(
             p_mw=x[self.units.p] * on,
@@ -132,10 +140,11 @@ class HorizonModel:
             on=on,
             slot_mw=self._storage.slot_mw(x),
             start_mwh=x[self._storage.start],
-            tie_mw=(x[self._trade.net] - imbalance_mw) * system.tie.connected,
-            unserved_mw=np.where(x[self._shed] > 1e-8, x[self._shed], 0) * self._sheddable_mw,
+            tie_mw=(x[self._tie.net] - imbalance_mw) * system.tie.connected,
+            unserved_mw=np.where(x[self._shed] > _SHED_NOISE, x[self._shed], 0) * self._sheddable_mw,
         )
         duals = np.full(len(self.program.row_low), np.nan) if solution.duals is None else solution.duals
+        shadow = 0.0 if self._cap is None else -float(duals[self._cap])
         return SolvedPlan(
             schedule=schedule,
             objective=float(builder.vector(builder.costs) @ x + self.nonconvexity.understated(x).sum()),
@@ -146,12 +155,5 @@ class HorizonModel:
             imbalance_mw=imbalance_mw,
             energy_mwh=x[self._storage.energy],
             price=duals[self._balance] / builder.step_h,
-            emission_shadow=0.0
-            if self._cap is None
-            else _shadow(float(duals[self._cap]), self._cap_size / builder.size),
+            emission_shadow=shadow if shadow * self._cap_size / builder.size > _DUAL_NOISE else 0.0,
         )
-
-
-def _shadow(dual: float, scale: float) -> float:
-    """A limit's price, with the solver's noise taken as 0."""
-    return -dual if -dual * scale > 1e-6 else 0.0

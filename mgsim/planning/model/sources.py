@@ -1,9 +1,9 @@
-"""The sources in a day's model: limits, ramps, reactive range, and the convex part of their curves."""
+"""The sources' variables and constraints: limits, ramps, reactive range and convex costs."""
 
 import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
-from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
+from mgsim.planning.model.builder import ModelBuilder
 from mgsim.planning.model.commitment import commit
 from mgsim.planning.solvers.program import Term
 from mgsim.system.sources import CONSTANT, EXP, EXP_RATE, LINEAR, SQUARE, Sources
@@ -22,7 +22,10 @@ def reachable_mw(sources: Sources) -> tuple[Floats, Floats]:
 
 
 class SourceModel:
-    """Variables (time, source). `low_mw` and `high_mw` are the limits while running."""
+    """Variables (time, source). `low_mw` and `high_mw` are the limits while running.
+
+    `on` (time, source) fixes the commitment, if it is given.
+    """
 
     def __init__(self, builder: ModelBuilder, on: Bools | None) -> None:
         self._builder = builder
@@ -33,19 +36,18 @@ class SourceModel:
         self.size_mw = np.minimum(sources.rated_mw, np.maximum(system.typical_mw, 2 * sources.p_min_mw))
         must, may = program.low[self.on], program.high[self.on]
         self.p = program.variables(self.low_mw * must, self.high_mw * may, self.size_mw)
-        open_ = must < may
-        program.rows(0, np.inf, (1, self.p[open_]), (-self.low_mw[open_], self.on[open_]))
-        program.rows(-np.inf, 0, (1, self.p[open_]), (-self.high_mw[open_], self.on[open_]))
-        self._ramps()
-        self.q = self._reactive()
-        self._system_limits()
+        undecided = must < may
+        program.rows(0, np.inf, (1, self.p[undecided]), (-self.low_mw[undecided], self.on[undecided]))
+        program.rows(-np.inf, 0, (1, self.p[undecided]), (-self.high_mw[undecided], self.on[undecided]))
+        self._add_ramp_limits()
+        self.q = self._add_reactive_limits()
 
         self.curves = system.objective_curves()
-        capped = np.isfinite(system.limits.emission_max)
+        capped = np.isfinite(system.emission_max)
         self.square, self.exp = (np.full(self.p.shape, program.variables(0.0, 0.0)) for _ in range(2))
         self._squared = np.zeros(len(sources), bool)
         self.need_squares((self.curves[SQUARE] > 0) | (capped & (sources.emission[SQUARE] > 0)))
-        self._need_exponentials((self.curves[EXP] > 0) | (capped & (sources.emission[EXP] > 0)))
+        self._add_exponentials((self.curves[EXP] > 0) | (capped & (sources.emission[EXP] > 0)))
         builder.costs += self._terms(self.curves)
         builder.costs.append(
             (
@@ -65,17 +67,18 @@ class SourceModel:
         program.product(self.square[:, new], self.on[:, new], self.p[:, new, None])
         self._squared |= new
 
-    def _need_exponentials(self, units: Bools) -> None:
+    def _add_exponentials(self, units: Bools) -> None:
         rate, program = self._builder.system.sources.emission[EXP_RATE, units], self._builder.program
         middle = np.exp(rate * (self.low_mw[:, units] + self.high_mw[:, units]) / 2)
         self.exp[:, units] = program.variables(0.0, np.inf, middle)
         program.exponential(self.exp[:, units], self.p[:, units], self.on[:, units], rate)
 
     def _terms(self, curves: Floats) -> list[Term]:
+        """The convex part of these curves (CURVE_ROWS, source) over each step, as terms of the program."""
         rates = np.array([curves[CONSTANT], curves[LINEAR], np.maximum(curves[SQUARE], 0), curves[EXP]])
         return list(zip(rates * self._builder.step_h, (self.on, self.p, self.square.copy(), self.exp)))
 
-    def _ramps(self) -> None:
+    def _add_ramp_limits(self) -> None:
         program, sources = self._builder.program, self._builder.system.sources
         known = np.isfinite(sources.p_initial_mw)
         first, was_on = np.nan_to_num(sources.p_initial_mw), sources.commitment.initial_on * 1.0
@@ -85,20 +88,20 @@ class SourceModel:
             (sources.ramp_up_mw, self.p, p_before, self.on, self._start),
             (sources.ramp_down_mw, p_before, self.p, on_before, self._stop),
         ):
-            binds = np.tile(ramp_mw < np.maximum(sources.rated_mw, first), (len(self.p), 1))
-            binds[0] &= known & sources.commitment.free
-            unit = np.nonzero(binds)[1]
+            limited = np.tile(ramp_mw < np.maximum(sources.rated_mw, first), (len(self.p), 1))
+            limited[0] &= known & sources.commitment.free
+            unit = np.nonzero(limited)[1]
             ramp, extra = ramp_mw[unit], np.maximum(sources.p_min_mw[unit] - ramp_mw[unit], 0)
             program.rows(
                 -np.inf,
                 0,
-                (1, higher[binds]),
-                (-1, lower[binds]),
-                (-ramp, on[binds]),
-                (-extra, switch[binds]),
+                (1, higher[limited]),
+                (-1, lower[limited]),
+                (-ramp, on[limited]),
+                (-extra, switch[limited]),
             )
 
-    def _reactive(self) -> Ints:
+    def _add_reactive_limits(self) -> Ints:
         program, sources = self._builder.program, self._builder.system.sources
         able = (sources.q_per_p > 0) & (self._builder.system.network is not None)
         fixed, room = sources.fixed_q_mvar(sources.p_max_mw), able * sources.q_per_p * program.high[self.p]
@@ -111,21 +114,3 @@ class SourceModel:
         )
         program.product(s_max, s_max, np.stack([self.p[:, rated], q[:, rated]], axis=-1))
         return q
-
-    def _system_limits(self) -> None:
-        builder, program, system = self._builder, self._builder.program, self._builder.system
-        load_mw, units = np.maximum(system.load_mw, 0), system.sources.is_generator
-        if np.isfinite(system.limits.dg_share_max):
-            rows = program.rows(
-                -np.inf,
-                system.limits.dg_share_max * load_mw,
-                (-1, builder.power_slack(RelaxationRank.LIMITS)),
-            )
-            program.add(rows[:, None], (1, self.p))
-        if system.limits.reserve_share:
-            rows = program.rows(
-                system.limits.reserve_share * load_mw, np.inf, (1, builder.power_slack(RelaxationRank.LIMITS))
-            )
-            program.add(
-                rows[:, None], (system.sources.rated_mw[units], self.on[:, units]), (-1, self.p[:, units])
-            )

@@ -17,7 +17,12 @@ from mgsim.system.sources import curve_value, curve_values
 
 # The layers of `table` (layer, time, unit). Ramps are those into the step.
 LOW, HIGH, RISE, FALL, PRICE_ABOVE_0, PRICE_BELOW_0 = range(6)
-_LONGEST, _POINTS, _BATCHES, _SPLICE_WORK, _EPS = 8, 96, 60, 20_000_000, 1e-7
+# A move re-routes at most so many steps, each over at most so many outputs: its time grows with both.
+_LONGEST, _POINTS = 8, 96
+_BATCHES = 60  # temperatures in a run; the day at the end of each is kept for splicing
+# Splicing compares every pair of kept days, so their number is set to hold it to about this many operations.
+_SPLICE_WORK, _FEWEST_KEPT, _MOST_KEPT = 20_000_000, 8, 300
+_EPS = 1e-7  # MW by which rounding may miss a limit; the polish that follows meets them exactly
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Units:
     curves: Floats  # (CURVE_ROWS, unit)
     zones: Floats  # (unit, zone, 2)
     points: Floats  # (unit, point) outputs worth a try, padded with NaN
-    kinds: Ints  # (unit,) 0 generator, 1 wind or PV, 2 grid
+    group_weight: Floats  # (group, unit) in the group limits
     b: Floats  # Kron's B (unit, unit), or (0, 0)
 
 
@@ -43,17 +48,17 @@ def anneal(
 ) -> Floats:
     """The cheapest outputs (time, unit) found. Each run is a first and a last temperature, and its moves.
 
-    `weight` (time, unit) is what one more MW delivers, and `room` (time, 2) what the generators, and all
-    sources, may still add.
+    `weight` (time, unit) is what one more MW delivers, and `room` (time, group) how far each group limit's
+    sum may still rise.
     """
     movable = np.flatnonzero((units.table[LOW] < units.table[HIGH]).any(axis=0))
     steps, noise, best_mw, seen = len(p_mw), rng.gumbel(size=2**16), p_mw, [p_mw]
-    tables = units.table, units.curves, units.zones, units.points, units.kinds, units.b
-    most_seen = int(np.clip(np.sqrt(_SPLICE_WORK / p_mw.size), 8, 300))
+    tables = units.table, units.curves, units.zones, units.points, units.group_weight, units.b
+    most_seen = int(np.clip(np.sqrt(_SPLICE_WORK / p_mw.size), _FEWEST_KEPT, _MOST_KEPT))
     for hot, cold, moves in runs if len(movable) > 1 else ():
         now_mw, moved_mw = best_mw.copy(), best_mw - p_mw
         now_weight = weight - 2 * moved_mw @ units.b if len(units.b) else weight.copy()
-        now_room = room - moved_mw @ np.column_stack([units.kinds == 0, units.kinds < 2])
+        now_room = room - moved_mw @ units.group_weight.T
         batch = max(moves // _BATCHES, 1)
         for temperature in np.geomspace(hot, cold, _BATCHES):
             if out_of_time():
@@ -102,23 +107,24 @@ def _moves(
     curves: Floats,
     zones: Floats,
     points: Floats,
-    kinds: Ints,
+    group_weight: Floats,
     b: Floats,
 ) -> None:
+    """Make the moves `draws` (move, 5), updating the outputs `p`, `weight` and `room` of `anneal` in place.
+
+    A move is two units, the first and the end step of its window, and its place in the Gumbel `noise`.
+    The arguments from `table` on are the fields of Units.
+    """
     # For each stage and point: both outputs, and the noisy cost of the best path to it.
     mw, path = np.empty((2, _LONGEST, _POINTS)), np.empty((_LONGEST, _POINTS))
     parent, count = np.empty((_LONGEST, _POINTS), np.int64), np.empty(_LONGEST, np.int64)
     for move in range(len(draws)):
-        i, j, first, end, draw = (
-            draws[move, 0],
-            draws[move, 1],
-            draws[move, 2],
-            draws[move, 3],
-            draws[move, 4],
-        )
+        i, j, first, end, draw = draws[move]
         for t in range(first, end):
             stage = t - first
-            count[stage] = _stage(t, first, end, i, j, p, weight, room, table, zones, points, kinds, b, mw)
+            count[stage] = _stage(
+                t, first, end, i, j, p, weight, room, table, zones, points, group_weight, b, mw
+            )
             rise_i, fall_i = table[RISE, t, i] + _EPS, table[FALL, t, i] + _EPS
             rise_j, fall_j = table[RISE, t, j] + _EPS, table[FALL, t, j] + _EPS
             for k in range(count[stage]):
@@ -142,8 +148,8 @@ def _moves(
             if k:
                 dx, dy = mw[0, stage, k] - p[t, i], mw[1, stage, k] - p[t, j]
                 p[t, i], p[t, j] = mw[0, stage, k], mw[1, stage, k]
-                room[t, 0] -= dx * (kinds[i] == 0) + dy * (kinds[j] == 0)
-                room[t, 1] -= dx * (kinds[i] < 2) + dy * (kinds[j] < 2)
+                for group in range(len(group_weight)):
+                    room[t, group] -= dx * group_weight[group, i] + dy * group_weight[group, j]
                 for unit in range(len(b)):
                     weight[t, unit] -= 2 * (b[i, unit] * dx + b[j, unit] * dy)
             k = parent[stage, k]
@@ -162,7 +168,7 @@ def _stage(
     table: Floats,
     zones: Floats,
     points: Floats,
-    kinds: Ints,
+    group_weight: Floats,
     b: Floats,
     mw: Floats,
 ) -> int:
@@ -173,6 +179,7 @@ def _stage(
     for side in range(2):
         own, other = (j, i) if side else (i, j)
         (low, high), (other_low, other_high) = (range_j, range_i) if side else (range_i, range_j)
+        # Below 0, k stands for the ends of the range, and a ramp from the outputs before and after.
         for k in range(-6, points.shape[1]):
             if k >= 0:
                 x = points[own, k]
@@ -181,17 +188,12 @@ def _stage(
             elif k >= -2:
                 x = low if k == -1 else high
             elif k >= -4:
-                x = (
-                    p[t - 1, own] + (table[RISE, t, own] if k == -3 else -table[FALL, t, own])
-                    if t > first
-                    else np.nan
-                )
+                ramp = table[RISE, t, own] if k == -3 else -table[FALL, t, own]
+                x = p[t - 1, own] + ramp if t > first else np.nan
+            elif t + 1 < end:
+                x = p[t + 1, own] + (table[FALL, t + 1, own] if k == -5 else -table[RISE, t + 1, own])
             else:
-                x = (
-                    p[t + 1, own] + (table[FALL, t + 1, own] if k == -5 else -table[RISE, t + 1, own])
-                    if t + 1 < end
-                    else np.nan
-                )
+                continue
             if not (low + _EPS < x < high - _EPS or -2 <= k < 0):
                 continue
             dx, slope = x - p[t, own], weight[t, other]
@@ -202,8 +204,9 @@ def _stage(
             dy = lack / slope
             y = p[t, other] + dy
             good = other_low - _EPS <= y <= other_high + _EPS and count < _POINTS
-            good = good and dx * (kinds[own] == 0) + dy * (kinds[other] == 0) <= room[t, 0] + _EPS
-            good = good and dx * (kinds[own] < 2) + dy * (kinds[other] < 2) <= room[t, 1] + _EPS
+            for group in range(len(group_weight) if good else 0):
+                rise = dx * group_weight[group, own] + dy * group_weight[group, other]
+                good &= rise <= room[t, group] + _EPS
             for zone in range(zones.shape[1] if good else 0):
                 good &= not zones[own, zone, 0] + _EPS < x < zones[own, zone, 1] - _EPS
                 good &= not zones[other, zone, 0] + _EPS < y < zones[other, zone, 1] - _EPS

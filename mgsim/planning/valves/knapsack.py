@@ -1,7 +1,7 @@
 """The best outputs of one step, by a knapsack recursion over valve points with one unit left free.
 
 Between two valve points a cost is concave, so at the optimum all but one such unit sit on a corner. Costs are
-taken relative to the Lagrangian price, which makes most corners too dear to look at.
+taken relative to the Lagrangian price, which rules out most corners at once.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +10,19 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.model import cost_curves
-from mgsim.system.sources import LINEAR, SQUARE, VALVE, VALVE_RATE, curve_values
-from mgsim.system.step import EXPORT_PRICE, IMPORT_PRICE, PEAK_MW, PEAK_PRICE, TIE_HIGH, TIE_LOW, Step
+from mgsim.system.sources import LEAST_DELIVERY, LINEAR, SQUARE, VALVE, VALVE_RATE, curve_values
+from mgsim.system.step import Step
 
-_SAMPLES, _FREE_UNITS, _CELLS, _STATES = 128, 64, 50_000, 3000
+# A unit's range is sampled in this many intervals. The local refinement then finds the exact output.
+_SAMPLES = 128
+# So many units, the cheapest to move, are each tried as the free one, and so many outputs of each other.
+_FREE_UNITS, _OUTPUTS_PER_UNIT = 64, 32
+# States with nearly the same surplus are merged on a grid of _CELLS, or of _STATES if more remain. These
+# bound the recursion's time and memory.
+_CELLS, _STATES = 50_000, 3000
+# The Lagrangian price lies within this many times the steepest slope, and is bisected to about 1e-9 of it.
+_PRICE_RANGE, _BISECTIONS = 100, 36
+_ROUNDING_MW = 1e-9  # a limit may be missed by this much, which is rounding
 
 
 @dataclass(frozen=True)
@@ -40,16 +49,17 @@ class _States:
 
 
 def best_step(step: Step, p_mw: Floats, tie_mw: float, weight: Floats) -> Floats:
-    """Outputs that deliver what `p_mw` and the grid do now, where a MW of each source delivers `weight`."""
-    weight = np.maximum(weight, 0.05)
+    """The cheapest outputs (source,) that deliver what the outputs `p_mw` and the grid's `tie_mw` do now.
+
+    `weight` (source,) is what one more MW of a source delivers after losses.
+    """
+    weight = np.maximum(weight, LEAST_DELIVERY)
     found = _Knapsack(step, p_mw, tie_mw, weight).solve()
-    if (
-        found.sum() > step.local_max_mw + 1e-9
-        or found[step.is_generator].sum() > step.generator_max_mw + 1e-9
-    ):
-        # Against a limit on a sum, only the generators trade among themselves.
-        low, high = (np.where(step.is_generator, limit, p_mw) for limit in (step.low_mw, step.high_mw))
-        held = replace(step, low_mw=low, high_mw=high, trade=np.r_[tie_mw, tie_mw, step.trade[2:]])
+    if np.any(step.group_weight @ found > step.group_max_mw + _ROUNDING_MW):
+        # No group's sum moves if only generators with the first one's weights trade among themselves.
+        trading = step.is_generator & (step.group_weight == step.group_weight[:, :1]).all(axis=0)
+        low, high = (np.where(trading, limit, p_mw) for limit in (step.low_mw, step.high_mw))
+        held = replace(step, low_mw=low, high_mw=high, tie=step.tie._replace(low_mw=tie_mw, high_mw=tie_mw))
         found = _Knapsack(held, p_mw, tie_mw, weight).solve()
     return found
 
@@ -98,23 +108,18 @@ class _Knapsack:
 
     def _pool(self, units: Ints, tie_mw: float) -> None:
         """The convex units and the grid as one curve: their slices in the order of their slopes."""
-        step, trade = self._step, self._step.trade
+        step, tie = self._step, self._step.tie
         p_mw = np.linspace(step.low_mw[units], step.high_mw[units], _SAMPLES + 1)
-        widths, rises = (
-            np.diff(p_mw, axis=0) * self._weight[units],
-            np.diff(curve_values(step.curves[:, units], p_mw), axis=0),
-        )
-        swing_mw = (step.high_mw - step.low_mw) @ self._weight
-        low, high = (
-            min(tie_mw, max(trade[TIE_LOW], tie_mw - swing_mw)),
-            max(tie_mw, min(trade[TIE_HIGH], tie_mw + swing_mw)),
-        )
-        if trade[EXPORT_PRICE] > trade[IMPORT_PRICE]:  # only one side of such a tariff is convex
+        widths = np.diff(p_mw, axis=0) * self._weight[units]
+        rises = np.diff(curve_values(step.curves[:, units], p_mw), axis=0)
+        swing_mw = float((step.high_mw - step.low_mw) @ self._weight)
+        low: float = min(tie_mw, max(tie.low_mw, tie_mw - swing_mw))
+        high: float = max(tie_mw, min(tie.high_mw, tie_mw + swing_mw))
+        if tie.export_price > tie.import_price:  # only one side of such a tariff is convex
             low, high = (max(low, 0), high) if tie_mw >= 0 else (low, min(high, 0))
-        knots = np.unique(np.clip([low, 0, trade[PEAK_MW], high], low, high))
-        prices = np.where(knots[:-1] < 0, trade[EXPORT_PRICE], trade[IMPORT_PRICE]) + trade[PEAK_PRICE] * (
-            knots[:-1] >= trade[PEAK_MW]
-        )
+        knots = np.unique(np.clip([low, 0, *tie.thresholds_mw, high], low, high))
+        prices = np.where(knots[:-1] < 0, tie.export_price, tie.import_price)
+        prices = prices + (knots[:-1, None] >= tie.thresholds_mw) @ tie.surcharges
         owner = np.r_[np.tile(units, _SAMPLES), np.full(len(prices), len(self._p_mw))]
         width, rise = np.r_[widths.ravel(), np.diff(knots)], np.r_[rises.ravel(), np.diff(knots) * prices]
         used = np.flatnonzero(width > 0)
@@ -137,13 +142,12 @@ class _Knapsack:
         mw = np.array([item.mw[at] for item, at in zip(items, table)]).reshape(-1, size)
         cost = np.array([item.cost[at] for item, at in zip(items, table)]).reshape(-1, size)
         pool, need_mw = items[-1], sum(item.now_mw for item in items) + self._short_mw
-        steep = (
-            np.abs(self._step.curves[LINEAR]).max(initial=0)
-            + np.abs(self._step.trade[[IMPORT_PRICE, EXPORT_PRICE]]).max()
-        )
+        tie = self._step.tie
+        steep = np.abs(self._step.curves[LINEAR]).max(initial=0)
+        steep += max(abs(tie.import_price), abs(tie.export_price))
         steep += max(np.ptp(item.cost) / (np.ptp(item.mw) or 1) for item in items) + 1e-12
-        low, high = -100 * steep, 100 * steep
-        for _ in range(36):
+        low, high = -_PRICE_RANGE * steep, _PRICE_RANGE * steep
+        for _ in range(_BISECTIONS):
             price = (low + high) / 2
             offered_mw = mw[np.arange(len(mw)), (cost - price * mw).argmin(axis=1)].sum()
             offered_mw += pool.mw[(pool.cost - price * pool.mw).argmin()]
@@ -153,7 +157,7 @@ class _Knapsack:
     def _cost_at(self, index: int, mw: Floats) -> Floats:
         """An item's reduced cost at these delivered powers: infinite where it can't be."""
         item = self._items[index]
-        allowed = (item.mw[0] - 1e-9 <= mw) & (mw <= item.mw[-1] + 1e-9)
+        allowed = (item.mw[0] - _ROUNDING_MW <= mw) & (mw <= item.mw[-1] + _ROUNDING_MW)
         if item.unit < 0:
             return np.where(allowed, np.interp(mw, item.mw, self._reduced[index]), np.inf)
         p_mw = np.clip(mw, item.mw[0], item.mw[-1]) / self._weight[item.unit]
@@ -166,23 +170,25 @@ class _Knapsack:
             within = reduced <= self._allowance
             dips = (np.diff(reduced, prepend=np.inf) < 0) & (np.diff(reduced, append=np.inf) >= 0)
             points = np.flatnonzero(within & (item.corner | dips))
-            if len(points) > 32:
-                points = np.union1d(points[np.linspace(0, len(points) - 1, 32).astype(int)], reduced.argmin())
+            if len(points) > _OUTPUTS_PER_UNIT:
+                points = np.union1d(
+                    points[np.linspace(0, len(points) - 1, _OUTPUTS_PER_UNIT).astype(int)], reduced.argmin()
+                )
             self._points.append((item.mw[points], reduced[points]))
             cheap_mw.append(within.mean() + len(points) + np.inf ** (item.unit < 0))
         # The units that are cheapest to move are the ones that may be free.
         free = np.sort(np.argsort(cheap_mw, kind="stable")[-_FREE_UNITS:])
         states = _States(np.array([-self._short_mw]), np.zeros(1))
-        self._leave_one_out(self._taken(states, np.setdiff1d(np.arange(len(self._items)), free)), free)
+        self._leave_one_out(self._extended(states, np.setdiff1d(np.arange(len(self._items)), free)), free)
 
     def _leave_one_out(self, states: _States, free: Ints) -> None:
-        """Halving the candidates takes each item log n times, not n times."""
+        """Try each of the items `free` as the one that balances. By halves, each is added log n times."""
         if not len(states.cost):
             return
         if len(free) > 1:
             first, second = free[: len(free) // 2], free[len(free) // 2 :]
-            self._leave_one_out(self._taken(states, second), first)
-            self._leave_one_out(self._taken(states, first), second)
+            self._leave_one_out(self._extended(states, second), first)
+            self._leave_one_out(self._extended(states, first), second)
             return
         index = int(free[0])
         cost = states.cost + self._cost_at(index, self._items[index].now_mw - states.surplus_mw)
@@ -191,7 +197,7 @@ class _Knapsack:
             self._best = cost[state], states, state, index
             self._allowance = min(self._allowance, cost[state])
 
-    def _taken(self, states: _States, indices: Ints) -> _States:
+    def _extended(self, states: _States, indices: Ints) -> _States:
         for index in indices.tolist():
             mw, reduced = self._points[index]
             surplus_mw = (states.surplus_mw[:, None] + (mw - self._items[index].now_mw)).ravel()

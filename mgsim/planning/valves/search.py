@@ -17,17 +17,25 @@ from mgsim.planning.valves.path_bound import path_bound
 from mgsim.system.model import System
 from mgsim.system.sources import CURVE_ROWS, SQUARE, VALVE, VALVE_RATE, curve_values
 from mgsim.system.step import Step
+from mgsim.system.tie import TieStep
 
+# Annealing makes so many moves for each unit and step, up to a total that takes some seconds. They are
+# split into independent runs, whose best parts are spliced.
 _MOVES_PER_CELL, _MOST_MOVES, _RUNS = 3500, 2_500_000, 10
 # A problem with no more nonconvex units than this, and no more arcs over all its steps, is solved exactly.
-_EXACT_UNITS, _EXACT_ARCS = 6, 100
-_POLISHES, _PASSES, _PRICED_PASSES = 6, 3, 9
+_EXACT_UNITS, _EXACT_ARCS, _EXACT_ROUNDS = 6, 100, 20
+# At most so many convex solves polish each search's result. They stop once a solve gains less than the
+# share _CONVERGED of the objective, or moves no output by the share _STILL of the system's size.
+_POLISHES, _CONVERGED, _STILL = 6, 1e-8, 1e-7
+# Searches are repeated while that pays, and more often where the price of an emission cap must be found.
+_PASSES, _PRICED_PASSES = 3, 9
+_PRICE_FACTOR = 1.3  # by which that price moves until the cap is bracketed
 
 
 def with_valve_points(
     system: System, first: SolvedPlan, search_limits: SearchLimits, rng: np.random.Generator
 ) -> SolvedPlan:
-    """The best schedule found from `first`, with the best bound."""
+    """The best schedule found from the plan `first`, which has convex costs, with the best lower bound."""
     search = _ValvePointSearch(system, first, search_limits)
     sources = system.sources
     ramped = np.minimum(sources.ramp_up_mw, sources.ramp_down_mw) < sources.rated_mw
@@ -50,13 +58,15 @@ def with_valve_points(
         weight = 1 - marginal_losses(system, search.best.schedule)
         search.bound = max(search.bound, path_bound(system, weight, search.best.objective, search_limits))
     curves = system.objective_curves()[:, search.nonconvex]
-    arcs = np.ceil(curves[VALVE_RATE] * (sources.rated_mw - sources.p_min_mw)[search.nonconvex] / np.pi).clip(
-        1
-    )
+    range_mw = (sources.rated_mw - sources.p_min_mw)[search.nonconvex]
+    arcs = np.ceil(curves[VALVE_RATE] * range_mw / np.pi).clip(1)
     small = len(arcs) <= _EXACT_UNITS and arcs.sum() * system.time.steps <= _EXACT_ARCS
     if small and not is_large(system) and not search.finished:
         exact = solve_with_losses(
-            system, Options(elastic=first.relaxes_limits), replace(search_limits, rounds=20), valves=True
+            system,
+            Options(elastic=first.relaxes_limits),
+            replace(search_limits, rounds=_EXACT_ROUNDS),
+            valves=True,
         )
         if exact:
             search.bound = max(search.bound, exact.bound)
@@ -76,7 +86,7 @@ class _ValvePointSearch:
 
     @property
     def finished(self) -> bool:
-        closed = self.best.objective - self.bound <= 1e-8 * abs(self.best.objective)
+        closed = self.best.objective - self.bound <= _CONVERGED * abs(self.best.objective)
         return closed or self._search_limits.seconds_left <= 0
 
     def reprice(self, p_mw: Floats) -> None:
@@ -84,10 +94,12 @@ class _ValvePointSearch:
         system, schedule = self._system, self.best.schedule
         bought_mw = np.maximum(schedule.tie_mw + (schedule.p_mw - p_mw).sum(axis=1), 0)
         burnt = (curve_values(system.sources.emission, p_mw) * schedule.on).sum()
-        below = (burnt + system.tie.emission @ bought_mw) * system.time.step_h <= system.limits.emission_max
+        below = (burnt + system.tie.emission @ bought_mw) * system.time.step_h <= system.emission_max
         self._bracket[int(below)] = self._shadow
         low, high = self._bracket
-        self._set_price(1.3 * low if high == np.inf else (low + high) / 2 if low else high / 1.3)
+        self._set_price(
+            _PRICE_FACTOR * low if high == np.inf else (low + high) / 2 if low else high / _PRICE_FACTOR
+        )
 
     def _set_price(self, shadow: float) -> None:
         self._shadow = shadow
@@ -110,10 +122,10 @@ class _ValvePointSearch:
             if answer is None or answer.relaxes_limits > self._elastic:
                 return
             self.take(answer)
-            still = np.abs(answer.schedule.p_mw - p_mw).max() <= 1e-7 * self._system.typical_mw
+            still = np.abs(answer.schedule.p_mw - p_mw).max() <= _STILL * self._system.typical_mw
             if (
                 still
-                or last - answer.objective <= 1e-8 * abs(answer.objective)
+                or last - answer.objective <= _CONVERGED * abs(answer.objective)
                 or self._search_limits.seconds_left <= 0
             ):
                 return
@@ -133,9 +145,9 @@ class _ValvePointSearch:
                     curves=self._curves * schedule.on[t],
                     is_generator=generator,
                     demand_mw=p_mw[t].sum() + schedule.tie_mw[t],
-                    trade=np.array([low[-1], high[-1], self._prices[0][t], self._prices[1][t], 0, 0]),
-                    local_max_mw=p_mw[t].sum() + room[t, 1],
-                    generator_max_mw=p_mw[t] @ generator + room[t, 0],
+                    tie=TieStep(low[-1], high[-1], self._prices[0][t], self._prices[1][t]),
+                    group_weight=system.groups.output,
+                    group_max_mw=system.groups.output @ p_mw[t] + room[t],
                 )
                 p_mw[t] = best_step(step, p_mw[t], schedule.tie_mw[t], weight[t])
         return p_mw
@@ -152,12 +164,13 @@ class _ValvePointSearch:
             curves=np.column_stack([self._curves, np.zeros(CURVE_ROWS)]),
             zones=np.concatenate([sources.zones_mw, np.full((1, *sources.zones_mw.shape[1:]), np.inf)]),
             points=padded,
-            kinds=np.append(np.where(sources.is_generator, 0, 1), 2),
+            group_weight=np.pad(system.groups.output, ((0, 0), (0, 1))),
             b=np.pad(system.kron.b, (0, 1)) if system.kron else np.zeros((0, 0)),
         )
         p_mw = np.column_stack([schedule.p_mw, schedule.tie_mw])
         weight = np.column_stack([1 - marginal_losses(system, schedule), np.ones(len(p_mw))])
         bulge = -np.minimum(self._curves[SQUARE], 0) * (sources.rated_mw - sources.p_min_mw) ** 2 / 4
+        # Runs start at half the ripple's height, where units hop between valve points, and end frozen.
         hot = (self._curves[VALVE] + bulge)[self.nonconvex].mean() / 2
         moves = min(_MOVES_PER_CELL * int(schedule.on[:, self.nonconvex].sum()), _MOST_MOVES)
         cool = hot / 8, hot / 100, moves // 20
@@ -177,12 +190,9 @@ class _ValvePointSearch:
         return np.asarray(points[(low < points) & (points < high)])
 
     def _table(self) -> Floats:
-        system, schedule, sources, tie = (
-            self._system,
-            self.best.schedule,
-            self._system.sources,
-            self._system.tie,
-        )
+        """The limits and prices (layer, time, unit) of the sources and the grid, as `anneal` names them."""
+        system, schedule = self._system, self.best.schedule
+        sources, tie, h = system.sources, system.tie, system.time.step_h
         table = np.zeros((6, system.time.steps, len(sources) + 1))
         low, high = (limit * schedule.on for limit in reachable_mw(sources))
         rise, fall = sources.ramp_limits_mw(
@@ -191,7 +201,11 @@ class _ValvePointSearch:
         low[0] = np.minimum(np.fmax(low[0], sources.p_initial_mw - fall[0]), high[0])
         high[0] = np.maximum(np.fmin(high[0], sources.p_initial_mw + rise[0]), low[0])
         table[: anneal.FALL + 1, :, :-1] = *sources.outside_zones(low, high), rise, fall
-        peak_mw = max(schedule.tie_mw.max(), tie.peak_paid_mw) if tie.demand_charge else np.inf
+        # The searches don't see period charges, so no step may raise the level of one.
+        peak_mw = np.full(system.time.steps, np.inf)
+        for charge in tie.charges:
+            free_mw = charge.level(schedule.tie_mw, h) if charge.on_peak else np.maximum(schedule.tie_mw, 0)
+            peak_mw = np.where(charge.steps, np.minimum(peak_mw, free_mw), peak_mw)
         swing_mw = sources.rated_mw.sum()
         least = np.minimum(np.maximum(-tie.export_max_mw, schedule.tie_mw - swing_mw), schedule.tie_mw)
         most = np.maximum(
@@ -202,11 +216,4 @@ class _ValvePointSearch:
         return table
 
     def _room(self) -> Floats:
-        system, schedule, limits = self._system, self.best.schedule, self._system.limits
-        room, load_mw = np.full((system.time.steps, 2), np.inf), np.maximum(system.load_mw, 0)
-        if limits.reserve_share:
-            headroom = (system.sources.rated_mw * schedule.on - schedule.p_mw) @ system.sources.is_generator
-            room[:, 0] = headroom - limits.reserve_share * load_mw
-        if np.isfinite(limits.dg_share_max):
-            room[:, 1] = limits.dg_share_max * load_mw - schedule.p_mw.sum(axis=1)
-        return room.clip(0)
+        return self._system.group_room_mw(self.best.schedule).clip(0)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from mgsim import limits
 from mgsim.arrays import Floats, Ints
-from mgsim.dispatch.kernels import INFEASIBLE
+from mgsim.dispatch.problem import INFEASIBLE
 from mgsim.errors import InputError, Problems
 from mgsim.optimizers import registry
 from mgsim.optimizers.task import Algorithm, Task

@@ -58,7 +58,9 @@ def _point(shared: tuple[str, int], number: int) -> Piece:
     def choose(task: Task, _: np.random.Generator) -> None:
         step, problem = operator.latest
         # Points whose ramps leave a step the same room share its search.
-        room = np.r_[task.lower, task.upper, problem.step.trade, problem.conditions.emission_max].tobytes()
+        room = np.r_[
+            task.lower, task.upper, np.hstack(problem.step.tie), problem.conditions.emission_max
+        ].tobytes()
         if (step, room) not in searched:
             searched[step, room] = _step_front(problem, task, scale, np.random.default_rng([job.seed, step]))
         x, both = searched[step, room]

@@ -9,9 +9,12 @@ from mgsim.errors import Problems
 from mgsim.powerflow.network import Network
 from mgsim.scenario.schema import ASSETS, Grid, Spec
 from mgsim.system.lowering.emission_price import emission_price
+from mgsim.system.lowering.group_limits import lower_group_limits
 from mgsim.system.lowering.sources import by_step, lower_sources
 from mgsim.system.lowering.stores import StorageBuilder
-from mgsim.system.model import Connections, Kron, Loads, System, Tie
+from mgsim.system.model import Connections, Kron, Loads, System
+from mgsim.system.period_charges import PeriodCharge
+from mgsim.system.tie import Tie
 
 
 def lower(spec: Spec, origin: str = "") -> System:
@@ -54,7 +57,8 @@ def lower(spec: Spec, origin: str = "") -> System:
         v_min_pu=spec.network.v_min_pu if spec.network else 0.0,
         v_max_pu=spec.network.v_max_pu if spec.network else math.inf,
         kron=_kron(spec, len(sources)),
-        limits=spec.limits,
+        groups=lower_group_limits(spec, sources),
+        emission_max=spec.limits.emission_max,
         cost_weight=spec.objective.cost_weight,
         emission_weight=spec.objective.emission_weight * float(price),
         emission_price=float(price),
@@ -111,6 +115,8 @@ def _tie(spec: Spec) -> Tie:
     # With no limit to scale, an outage in any part of a step takes all of it.
     connected = available > (1 - 1e-9 if math.isinf(grid.import_max_mw) else 0)
     share = np.where(connected, available, 1.0)
+    prices = np.array([grid.demand_charge_per_mw])
+    demand_charge = PeriodCharge(True, np.ones(time.steps, bool), np.zeros(1), prices, grid.peak_paid_mw)
     return Tie(
         present=spec.grid is not None,
         import_price=by_step(grid.import_price_per_mwh, time),
@@ -119,8 +125,7 @@ def _tie(spec: Spec) -> Tie:
         connected=connected,
         import_max_mw=np.where(connected, grid.import_max_mw * share, 0.0),
         export_max_mw=np.where(connected, grid.export_max_mw * share, 0.0),
-        demand_charge=grid.demand_charge_per_mw,
-        peak_paid_mw=grid.peak_paid_mw,
+        charges=(demand_charge,) if grid.demand_charge_per_mw else (),
     )
 
 

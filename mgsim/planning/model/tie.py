@@ -1,0 +1,72 @@
+"""The grid's variables, limits and costs."""
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats
+from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
+from mgsim.planning.model.exclusive_pairs import ExclusivePairs
+from mgsim.planning.model.period_charges import add_period_charges
+from mgsim.planning.model.stores import StoreModel
+from mgsim.system.model import Kron, System
+
+# A shunt's loss grows with the voltage squared, and no voltage in a solution reaches 2 pu.
+_HIGHEST_SQUARED_PU = 4
+
+
+class TieModel:
+    """Variables (time,). `net` is what reaches the microgrid, slack included.
+
+    `generation_mw` (time,) is the most that the sources can give, which bounds the exports.
+    """
+
+    def __init__(self, builder: ModelBuilder, generation_mw: Floats, storage: StoreModel) -> None:
+        program, system, h = builder.program, builder.system, builder.step_h
+        tie, size = system.tie, system.typical_mw
+        drawn = (
+            np.abs(system.demand).sum(axis=1)
+            + storage.most_drawn_mw.sum(axis=1)
+            + np.abs(system.existing).sum()
+        )
+        given = generation_mw + storage.most_given_mw.sum(axis=1) + np.abs(system.existing).sum()
+        given += np.maximum(-system.demand.real, 0).sum(axis=1)
+        self.most_lost_mw = _most_lost_mw(system, drawn + given)
+        self.bought = program.variables(0.0, np.minimum(tie.import_max_mw, drawn + self.most_lost_mw), size)
+        self.sold = program.variables(0.0, np.minimum(tie.export_max_mw, given + self.most_lost_mw), size)
+
+        # Only fleets with a fixed strategy can take the imports past their limit.
+        limited = tie.connected * np.isfinite(tie.import_max_mw)
+        overdrawn = builder.power_slack(RelaxationRank.LIMITS, storage.fixed_mw.sum(axis=1) * limited)
+        self._surplus, self._deficit = (
+            builder.power_slack(RelaxationRank.BALANCE, mw + self.most_lost_mw) for mw in (given, drawn)
+        )
+        self.net = program.variables(np.full(builder.steps, -np.inf), np.inf, size)
+        imports = (1, self.bought), (1, overdrawn)
+        program.rows(0, 0, (-1, self.net), *imports, (-1, self.sold), (-1, self._surplus), (1, self._deficit))
+
+        import_price, export_price = system.tie_prices()
+        builder.costs += [
+            (h * import_price, self.bought),
+            (h * import_price, overdrawn),
+            (-h * export_price, self.sold),
+        ]
+        builder.emissions += [(h * tie.emission, self.bought), (h * tie.emission, overdrawn)]
+        add_period_charges(builder, np.array([self.bought, overdrawn]))
+        gain = np.maximum((export_price - import_price) / system.typical_price, tie.emission < 0)
+        self.exclusive = ExclusivePairs(builder, self.bought, self.sold, gain / size, np.ones(builder.steps))
+
+    def imbalance_mw(self, x: Floats, connected: Bools) -> Floats:
+        """What the balance lacks. A grid that is there takes a surplus, past its limit if need be."""
+        return np.asarray(x[self._deficit] - x[self._surplus] * ~connected)
+
+
+def _most_lost_mw(system: System, flowing_mw: Floats) -> Floats:
+    """A limit (time,) on the size of the losses."""
+    if kron := system.kron:
+        return Kron(np.abs(kron.b), np.abs(kron.b0), abs(kron.b00_mw)).loss_mw(system.sources.p_max_mw)
+    if net := system.network:
+        # Short of collapse, a network loses less than all that flows in it.
+        shunts_mw = _HIGHEST_SQUARED_PU * sum(
+            np.abs(y.real).sum() for y in (net.y_shunt, net.y_from, net.y_to)
+        )
+        return np.asarray(flowing_mw + system.typical_mw + shunts_mw)
+    return np.zeros(system.time.steps)
