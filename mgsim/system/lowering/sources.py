@@ -26,7 +26,7 @@ def by_step(values: Values, time: TimeGrid) -> Floats:
 def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather, ...]]:
     time = spec.time
     renewables: dict[str, Wind | Pv] = {}
-    offers, weather = [], []
+    available, weather = [], []
     groups: tuple[Mapping[str, Wind | Pv], ...] = spec.wind, spec.pv
     for family, group in enumerate(groups):
         streams: dict[bytes, int] = {}
@@ -36,10 +36,10 @@ def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather,
             if not asset.enabled:
                 continue
             if statistics is None:
-                offers.append(by_step(asset.available_mw or 0.0, time) * asset.scale)
+                available.append(by_step(asset.available_mw or 0.0, time) * asset.scale)
             else:
                 states = _states(asset, statistics, spec)
-                offers.append(states.mean * asset.p_rated_mw * asset.scale)
+                available.append(states.mean * asset.p_rated_mw * asset.scale)
                 if statistics[1].any():
                     weather.append(Weather(len(spec.generator) + len(renewables), (family, stream), states))
                 if isinstance(asset, Pv) and fits_no_beta(*statistics):
@@ -62,7 +62,7 @@ def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather,
 
     rated, none = column("top_mw"), np.zeros(len(units))
     p_max = np.tile(rated, (time.steps, 1))
-    p_max[:, len(spec.generator) :] = np.reshape(offers, (len(offers), time.steps)).T
+    p_max[:, len(spec.generator) :] = np.reshape(available, (len(available), time.steps)).T
     valve = np.abs(column("valve_cost_per_h")) * (column("valve_rad_per_mw") != 0)
     cost = [*map(column, ("cost_per_h", "cost_per_mwh", "cost_per_mw2h")), valve]
     cost += [np.abs(column("valve_rad_per_mw")), column("p_min_mw"), none, none]
