@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from mgsim.arrays import Complexes, Floats, Ints
 from mgsim.errors import InputError
 from mgsim.text import bus_id, some
@@ -24,7 +26,7 @@ class Network:
     nodes: int
     slack_nodes: Ints  # every grid connection
     slack_v: Complexes
-    held_nodes: Ints  # where the network's own generators hold the voltage
+    held_nodes: Ints  # PV nodes, where the network's own generators hold the voltage
     held_vm: Floats
     from_node: Ints  # (edge,)
     to_node: Ints
@@ -39,6 +41,16 @@ class Network:
     y_shunt: Complexes  # (node,)
     load: Complexes  # (node,) MW + j Mvar of the network's own loads
     generation: Complexes  # (node,) fixed injections, which `load_scale` leaves alone
+
+    @cached_property
+    def regulated_nodes(self) -> Ints:
+        """The nodes with a voltage set point: the slack nodes, and then the held (PV) nodes."""
+        return np.concatenate([self.slack_nodes, self.held_nodes])
+
+    @cached_property
+    def monitored_nodes(self) -> Ints:
+        """The nodes to which voltage limits apply: those of live buses without a set point."""
+        return np.setdiff1d(self.bus_node[self.bus_node >= 0], self.regulated_nodes)
 
     @cached_property
     def _nodes_by_id(self) -> dict[int | str, int]:

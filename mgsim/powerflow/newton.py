@@ -11,14 +11,15 @@ from mgsim.arrays import Bools, Complexes, Ints
 from mgsim.compiled import kernel
 from mgsim.powerflow.factors import Factors
 
-TOLERANCE_PU = 1e-9
-MAX_STEPS = 25
+TOLERANCE_PU = 1e-9  # on the largest voltage change in a step; far below the audit's 1e-6 pu
+MAX_STEPS = 25  # convergence is quadratic, so a case that needs more counts as having no solution
 # A longer step, in radians or as a share of the voltage, leaves the range where the Jacobian holds.
 LONGEST_STEP = 0.5
+_SINGULAR = 1e-11  # a pivot block with a smaller relative determinant is singular but for rounding
 
 
 def block_plan(factors: Factors, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
-    """Where the blocks go: one for each node, then the upper and the lower block of each link.
+    """Number the Jacobian's blocks: one for each node, then an upper and a lower one for each link.
 
     Returns the block of each entry (rows, columns), by rank, and the block that each product of a lower
     and an upper block is taken from, in the order of elimination. A spare last block takes what falls
@@ -44,7 +45,7 @@ def _eliminate(blocks: Complexes, x: Complexes, first_link: Ints, later: Ints, f
         a, b = blocks[k, 0], blocks[k, 1]
         # At a flat start, the angle of a held node behind pure resistance moves no power. Rounding must not
         # choose the way in which it then turns.
-        determinant, least = ((a - b) * (a + b).conjugate()).real, 1e-11 * (a * a.conjugate()).real
+        determinant, least = ((a - b) * (a + b).conjugate()).real, _SINGULAR * (a * a.conjugate()).real
         scale = 1.0 / (least if abs(determinant) < least else determinant)
         a, b = a.conjugate() * scale, -b * scale
         x[k] = a * x[k] + b * x[k].conjugate()

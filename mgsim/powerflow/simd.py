@@ -13,7 +13,7 @@ from numba import extending, types
 
 from mgsim.arrays import Floats
 
-LANES = 16
+LANES = 16  # cases solved side by side: more keep the processor busier, but a lone case pays for them all
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 

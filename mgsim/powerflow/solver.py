@@ -25,18 +25,28 @@ class FlowResult:
         return np.abs(self.voltage)
 
     @cached_property
+    def series_current(self) -> Complexes:
+        """(case, edge) current through the series impedance, towards the to node."""
+        net = self.network
+        return (self.voltage[:, net.from_node] / net.tap - self.voltage[:, net.to_node]) / net.z
+
+    @cached_property
     def edge_loading(self) -> Floats:
         """(case, edge) current as a share of the rating, at the end where it is larger; 0 if unrated."""
-        net = self.network
+        net, series = self.network, self.series_current
         v_from, v_to = self.voltage[:, net.from_node] / net.tap, self.voltage[:, net.to_node]
-        series = (v_from - v_to) / net.z
         at_from = np.abs((series + net.y_from * v_from) / net.tap) / net.i_max_from
-        loading: Floats = np.maximum(at_from, np.abs(net.y_to * v_to - series) / net.i_max_to)
-        return loading
+        return np.asarray(np.maximum(at_from, np.abs(net.y_to * v_to - series) / net.i_max_to))
+
+
+def limit_excess(vm_pu: Floats, loading: Floats, v_min: float, v_max: float) -> Floats:
+    """The sum (case,) of each voltage's distance outside its limits and each edge's loading above 1."""
+    outside = np.abs(vm_pu - vm_pu.clip(v_min, v_max))
+    return np.asarray(outside.sum(axis=1) + np.maximum(loading - 1, 0).sum(axis=1))
 
 
 class PowerFlow:
-    """The fixed-point sweep, or Newton's method where generators hold a voltage."""
+    """Solves by the backward/forward sweep, or by Newton's method where generators hold a voltage."""
 
     def __init__(self, network: Network) -> None:
         self.network = net = network
@@ -50,7 +60,7 @@ class PowerFlow:
         factors = factorize(net.from_node, net.to_node, y_from_to, y_to_from, row_sum, slack_v)
         self._order, self._rank = factors.order, np.argsort(factors.order)
         self._flat = _flat_start(net)
-        self._watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], net.slack_nodes)
+        self._screened = np.setdiff1d(net.bus_node[net.bus_node >= 0], net.slack_nodes)  # PV nodes included
         ends = self._rank[np.c_[net.from_node, net.to_node]]
 
         if len(net.held_nodes):
@@ -67,10 +77,10 @@ class PowerFlow:
         rated = np.isfinite(net.i_max_from) | np.isfinite(net.i_max_to)
         at_from = np.c_[from_sum - y_from_to, y_from_to] / net.i_max_from[:, None]
         at_to = np.c_[y_to_from, to_sum - y_to_from] / net.i_max_to[:, None]
-        self._limits = (self._rank[self._watched], ends[rated], np.stack([at_from, at_to], axis=1)[rated])
+        self._limits = (self._rank[self._screened], ends[rated], np.stack([at_from, at_to], axis=1)[rated])
 
     def solve(self, injection: Complexes) -> FlowResult:
-        """The flow for `injection` (case, node), MW + j Mvar into the net."""
+        """Solve the flow for `injection` (case, node), in MW + j Mvar into the network."""
         injection = np.array(injection, dtype=complex, order="C", copy=None)
         if injection.ndim != 2 or injection.shape[1] != self.network.nodes:
             raise ValueError(f"injection is {injection.shape}, not (case, {self.network.nodes})")
@@ -90,11 +100,10 @@ class PowerFlow:
         v_max: float,
         start: Complexes | None = None,
     ) -> tuple[Floats, Floats]:
-        """The slack power in MW and the excess, both (case,); NaN and inf for a case without a solution.
+        """Return the slack power in MW and the `limit_excess`, both (case,); NaN and inf without a solution.
 
-        `p` and `q` (case, k) are injected at the nodes `at` (k,), on top of `base` (node,). The excess is
-        the sum of each bus's distance outside the voltage limits and each edge's loading above 1. `start`
-        (node,) is a solved voltage nearby.
+        `p` in MW and `q` in Mvar, both (case, k), are injected at the nodes `at` (k,), on top of `base`
+        (node,). `start` (node,) is the complex voltage of a similar case, as a warm start.
         """
         start = self._flat if start is None else start
         if not (len(base) == len(start) == len(self._flat) and p.shape == q.shape == (len(p), len(at))):
@@ -123,10 +132,7 @@ class PowerFlow:
         start[net.slack_nodes] = net.slack_v
         start[net.held_nodes] *= net.held_vm / np.abs(start[net.held_nodes])
         result = self._solve_newton(injection, start)
-        vm = result.vm_pu[:, self._watched]
-        excess = np.abs(vm - vm.clip(v_min, v_max)).sum(axis=1) + (result.edge_loading - 1).clip(0).sum(
-            axis=1
-        )
+        excess = limit_excess(result.vm_pu[:, self._screened], result.edge_loading, v_min, v_max)
         return result.slack.real, np.where(np.isnan(result.slack), np.inf, excess)
 
 
@@ -137,17 +143,17 @@ def solver_for(network: Network) -> PowerFlow:
 
 
 def _flat_start(net: Network) -> Complexes:
-    """Set-point magnitudes, or 1, at the angle that the transformers on the way from the grid give."""
-    turns: list[list[tuple[int, float]]] = [[] for _ in range(net.nodes)]
+    """Voltages (node,) at their set point or 1 pu, turned by the phase shifts on the way from the grid."""
+    shifts: list[list[tuple[int, float]]] = [[] for _ in range(net.nodes)]
     for i, j, shift in zip(net.from_node.tolist(), net.to_node.tolist(), np.angle(net.tap).tolist()):
-        turns[i].append((j, -shift))
-        turns[j].append((i, shift))
+        shifts[i].append((j, -shift))
+        shifts[j].append((i, shift))
     angle = dict(zip(net.slack_nodes.tolist(), np.angle(net.slack_v).tolist()))
     reached = list(angle)
     for node in reached:
-        for other, turn in turns[node]:
+        for other, shift in shifts[node]:
             if other not in angle:
-                angle[other] = angle[node] + turn
+                angle[other] = angle[node] + shift
                 reached.append(other)
     flat: Complexes = np.exp(1j * np.array([angle[node] for node in range(net.nodes)]))
     flat[net.held_nodes] *= net.held_vm

@@ -13,18 +13,17 @@ from mgsim.powerflow.simd import LANES, load, store
 
 ROWS = 6
 P, Q, V_RE, V_IM, I_RE, I_IM = range(ROWS)
-# The rows of one more rank, after the last node's.
+# One extra rank holds the squared voltage change, now and at the last check, and the power sent to the grid.
 STEP, EARLIER_STEP, SENT_P, SENT_Q = range(4)
 
-TOLERANCE_PU = 1e-10
-MAX_SWEEPS = 2000
-# A case whose step has not shrunk in this many sweeps has no solution.
-PATIENCE = 12
+TOLERANCE_PU = 1e-10  # root mean square voltage change in a sweep; far below the audit's 1e-6 pu
+MAX_SWEEPS = 2000  # generous, because convergence slows near voltage collapse
+PATIENCE = 12  # a case whose voltage change has not shrunk in this many sweeps counts as having no solution
 
 
 @kernel
 def _work(nodes: int) -> Floats:
-    """It starts on a cache line, since vectors that straddle two take longer to load."""
+    """Allocate the work array on a 64-byte cache line, since vectors that straddle two load more slowly."""
     size = (nodes + 1) * ROWS * LANES
     room = np.empty(size + 8)
     skip = 8 - np.int64(room.ctypes.data) // 8 % 8
@@ -32,7 +31,7 @@ def _work(nodes: int) -> Floats:
 
 
 @kernel
-def _draw_current(work: Floats, k: int) -> None:
+def _update_current(work: Floats, k: int) -> None:
     p, q, re, im = load(work, k, P), load(work, k, Q), load(work, k, V_RE), load(work, k, V_IM)
     scale = 1.0 / (re * re + im * im)
     store(work, k, I_RE, (p * re + q * im) * scale)
@@ -41,13 +40,13 @@ def _draw_current(work: Floats, k: int) -> None:
 
 @kernel
 def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> None:
-    """Sweep until every lane has settled, and leave the power sent to the grid, or NaN, in the last rank."""
+    """Sweep until every case converges, and leave the power sent to the grid, or NaN, in the last rank."""
     nodes, free = len(work) - 1, len(first_link) - 1
-    enough = TOLERANCE_PU * TOLERANCE_PU * nodes
+    tolerance = TOLERANCE_PU * TOLERANCE_PU * nodes
     store(work, nodes, EARLIER_STEP, np.inf)
     for sweep in range(1, MAX_SWEEPS):
         for k in range(free if sweep > 1 else 0, nodes):
-            _draw_current(work, k)
+            _update_current(work, k)
         for k in range(free):
             re, im = load(work, k, I_RE), load(work, k, I_IM)
             for link in range(first_link[k], first_link[k + 1]):
@@ -67,7 +66,7 @@ def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> 
             step = step + (d_re * d_re + d_im * d_im)
             store(work, k, V_RE, re)
             store(work, k, V_IM, im)
-            _draw_current(work, k)  # for the next sweep: here its division overlaps the other work
+            _update_current(work, k)  # for the next sweep: here its division overlaps the other work
         store(work, nodes, STEP, step)
 
         busy = False
@@ -75,20 +74,16 @@ def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> 
             now, earlier = work[nodes, STEP, c], work[nodes, EARLIER_STEP, c]
             if sweep % PATIENCE == 0:
                 work[nodes, EARLIER_STEP, c] = now if now < earlier else 0.0
-            busy |= (now > enough) & (earlier > 0.0)
+            busy |= (now > tolerance) & (earlier > 0.0)
         if not busy:
             break
 
     for c in range(LANES):
-        work[nodes, SENT_P, c] = 0.0 if work[nodes, STEP, c] <= enough else np.nan
+        work[nodes, SENT_P, c] = 0.0 if work[nodes, STEP, c] <= tolerance else np.nan
     p = q = load(work, nodes, SENT_P)
     for k in range(free, nodes):
-        re, im, i_re, i_im = (
-            load(work, k, V_RE),
-            load(work, k, V_IM),
-            load(work, k, I_RE),
-            load(work, k, I_IM),
-        )
+        re, im = load(work, k, V_RE), load(work, k, V_IM)
+        i_re, i_im = load(work, k, I_RE), load(work, k, I_IM)
         p, q = p + re * i_re + im * i_im, q + im * i_re - re * i_im
     store(work, nodes, SENT_P, p)
     store(work, nodes, SENT_Q, q)
@@ -121,10 +116,11 @@ def solve_cases(
         _converge(work, first_link, later, gains)
         for c in range(used):
             slack[first + c] = idle_slack - complex(work[nodes, SENT_P, c], work[nodes, SENT_Q, c])
-            spoil = 0.0 * work[nodes, SENT_P, c]
+            nan_if_failed = 0.0 * work[nodes, SENT_P, c]
             for node in range(nodes):
                 k = rank[node]
-                voltage[first + c, node] = complex(work[k, V_RE, c] + spoil, work[k, V_IM, c] + spoil)
+                re, im = work[k, V_RE, c], work[k, V_IM, c]
+                voltage[first + c, node] = complex(re + nan_if_failed, im + nan_if_failed)
 
 
 @kernel
@@ -144,13 +140,13 @@ def screen_cases(
     first_link: Ints,
     later: Ints,
     gains: Complexes,
-    watched: Ints,
+    monitored: Ints,
     rated_ends: Ints,
     rated_gains: Complexes,
 ) -> None:
     """Fill `slack_mw` and `excess` (case,).
 
-    `watched` are the ranks with voltage limits. `rated_gains` (edge, end, 2) turns the voltages at
+    `monitored` are the ranks with voltage limits. `rated_gains` (edge, end, 2) turns the voltages at
     `rated_ends` (edge, 2) into the current at each end, as a share of its rating.
     """
     cases, nodes, free = len(p), len(rank), len(first_link) - 1
@@ -174,8 +170,8 @@ def screen_cases(
         _converge(work, first_link, later, gains)
         for c in range(used):
             total = 0.0
-            for n in range(len(watched)):
-                re, im = work[watched[n], V_RE, c], work[watched[n], V_IM, c]
+            for n in range(len(monitored)):
+                re, im = work[monitored[n], V_RE, c], work[monitored[n], V_IM, c]
                 squared = re * re + im * im
                 if squared < v_min * v_min:
                     total += v_min - squared**0.5
