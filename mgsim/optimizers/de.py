@@ -5,7 +5,8 @@ import numpy as np
 from mgsim.optimizers.selection import keep_better, others
 from mgsim.optimizers.task import Task
 
-MUTATION, CROSSOVER = 0.6, 0.5
+MUTATION = 0.6  # F, the weight of the difference between two members
+CROSSOVER = 0.5  # CR, the probability that a coordinate comes from the mutant
 
 
 def search(task: Task, rng: np.random.Generator) -> None:

@@ -12,7 +12,7 @@ from mgsim.arrays import Floats
 from mgsim.optimizers.selection import keep_better, others
 from mgsim.optimizers.task import Task
 
-LEVY = 1.5
+LEVY = 1.5  # the exponent of the Lévy flight
 LEVY_SCALE = (
     math.gamma(1 + LEVY)
     * math.sin(math.pi * LEVY / 2)

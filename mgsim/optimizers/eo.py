@@ -6,8 +6,10 @@ from mgsim.arrays import Floats
 from mgsim.compiled import kernel
 from mgsim.optimizers.task import Task
 
-A1, A2, GENERATION_PROBABILITY = 2.0, 1.0, 0.5
-LEADERS = 4
+A1 = 2.0  # the weight of exploration (eq. 36 and 38)
+A2 = 1.0  # the weight of exploitation (eq. 37)
+GENERATION_PROBABILITY = 0.5  # of a move without the generation term (eq. 40)
+LEADERS = 4  # the equilibrium candidates
 
 
 def search(task: Task, rng: np.random.Generator) -> None:
@@ -18,16 +20,21 @@ def search(task: Task, rng: np.random.Generator) -> None:
     while not task.done:
         progress = task.progress
         remember(x, task.evaluate(x), kept, kept_score, pool, pool_score)
-        time = (1 - progress) ** (A2 * progress)  # eq. 37
-        signed_rate = rng.uniform(-1, 1, x.shape)
-        move(x, kept, pool, signed_rate, np.exp(np.abs(signed_rate) * -time), rng.random((len(x), 3)))
+        move(x, kept, pool, progress, rng)
+
+
+def move(x: Floats, kept: Floats, pool: Floats, progress: float, rng: np.random.Generator) -> None:
+    """Move the particles from `kept` towards `pool`, into `x`. `progress` is the budget's spent share."""
+    time = (1 - progress) ** (A2 * progress)  # eq. 37
+    signed_rate = rng.uniform(-1, 1, x.shape)
+    _move(x, kept, pool, signed_rate, np.exp(np.abs(signed_rate) * -time), rng.random((len(x), 3)))
 
 
 @kernel
 def remember(
     x: Floats, score: Floats, kept: Floats, kept_score: Floats, pool: Floats, pool_score: Floats
 ) -> None:
-    """Update the pool, and each particle's memory: it keeps its old place unless the new one is no worse.
+    """Update the pool, and each particle's memory: it keeps its old position if the new one is worse.
 
     As in the authors' own code, a point replaces the first leader that it beats, and that one leaves the
     pool. This keeps the leaders further apart than sorting would.
@@ -50,8 +57,8 @@ def remember(
 
 
 @kernel
-def move(x: Floats, kept: Floats, pool: Floats, signed_rate: Floats, decay: Floats, draws: Floats) -> None:
-    """Write each particle's next place into `x`.
+def _move(x: Floats, kept: Floats, pool: Floats, signed_rate: Floats, decay: Floats, draws: Floats) -> None:
+    """Write each particle's next position into `x`.
 
     One draw in (-1, 1) gives both the turnover rate (its size) and sign(r - 0.5).
     `decay` is exp(-rate * time), and `draws` (particles, 3) picks the pool member, r1 and r2.

@@ -48,16 +48,12 @@ def search(
             leaders = archive[_tournament(_crowding(front), rng)]
         else:
             leaders = kept[np.resize(kept_violation.argsort(), eo.LEADERS)]
-        progress = used / evaluations
-        time = (1 - progress) ** (eo.A2 * progress)
-        rate = rng.uniform(-1, 1, x.shape)
-        pool = np.vstack([leaders, leaders.mean(axis=0)])
-        eo.move(x, kept, pool, rate, np.exp(np.abs(rate) * -time), rng.random((population, 3)))
+        eo.move(x, kept, np.vstack([leaders, leaders.mean(axis=0)]), used / evaluations, rng)
     return archive, front
 
 
 def _beats(objectives: Floats, violation: Floats, rival: Floats, rival_violation: Floats) -> Bools:
-    """Row by row: the smaller violation wins, and between equal ones, Pareto dominance."""
+    """Whether each row beats its rival: by a smaller violation or, if they tie, by Pareto dominance."""
     dominates = (objectives <= rival).all(axis=1) & (objectives < rival).any(axis=1)
     return np.where(violation == rival_violation, dominates, violation < rival_violation)
 
@@ -71,14 +67,14 @@ def _non_dominated(objectives: Floats) -> Ints:
 
 
 def _crowding(front: Floats) -> Floats:
-    """The room between each point's neighbours on a sorted front. The ends have infinite room."""
-    room = np.full(len(front), np.inf)
-    room[1:-1] = ((front[2:] - front[:-2]) / (front[-1] - front[0])).sum(axis=1)
-    return room
+    """The crowding distance of each point on a sorted front. It is infinite at both ends."""
+    distance = np.full(len(front), np.inf)
+    distance[1:-1] = ((front[2:] - front[:-2]) / (front[-1] - front[0])).sum(axis=1)
+    return distance
 
 
-def _tournament(room: Floats, rng: np.random.Generator) -> Ints:
-    """The pool's leaders, each the less crowded of two."""
-    first, second = rng.integers(len(room), size=(2, eo.LEADERS))
-    winners: Ints = np.where(room[first] >= room[second], first, second)
+def _tournament(distance: Floats, rng: np.random.Generator) -> Ints:
+    """Choose the pool's leaders, each as the less crowded of two random points."""
+    first, second = rng.integers(len(distance), size=(2, eo.LEADERS))
+    winners: Ints = np.where(distance[first] >= distance[second], first, second)
     return winners

@@ -10,9 +10,9 @@ import numpy as np
 
 from mgsim.optimizers.task import Task
 
-SHRINK = 1.001
-NEIGHBOURS = 10
-RANDOM_COORDINATES = 0.25
+SHRINK = 1.001  # the constant in the filter size (eq. 9)
+NEIGHBOURS = 10  # of each filter, in a round
+RANDOM_COORDINATES = 0.25  # the mean number that are redrawn in a neighbour
 
 
 def search(task: Task, rng: np.random.Generator) -> None:

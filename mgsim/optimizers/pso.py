@@ -9,13 +9,15 @@ import numpy as np
 from mgsim.optimizers.selection import keep_better
 from mgsim.optimizers.task import Task
 
-FIRST_INERTIA, LAST_INERTIA = 0.9, 0.4
-COGNITIVE, SOCIAL = 2.0, 2.0
-SPEED_LIMIT = 0.2
+FIRST_INERTIA = 0.9  # high at first, to explore
+LAST_INERTIA = 0.4  # low at the end, to converge
+COGNITIVE = 2.0  # c1, the attraction of a particle's own best position
+SOCIAL = 2.0  # c2, the attraction of the swarm's best position
+SPEED_LIMIT = 0.2  # as a share of each coordinate's range
 
 
 def search(task: Task, rng: np.random.Generator) -> None:
-    """Each particle is pulled towards its own best place and the swarm's."""
+    """Each particle accelerates towards its own best position and the swarm's."""
     x = task.first_points(rng)
     score = task.evaluate(x)
     kept, velocity = x.copy(), np.zeros_like(x)

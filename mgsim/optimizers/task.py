@@ -10,10 +10,11 @@ from mgsim.errors import InputError
 
 
 class Task:
-    """A minimisation. It counts evaluations and keeps the best point, so no algorithm has to.
+    """A minimisation problem. It counts evaluations and keeps the best point, so no algorithm has to.
 
     `score` takes points (n, dimensions), may repair them in place, and returns (n,) scores.
     Every feasible point scores below every infeasible one, and those rank by their violation.
+    `lower` and `upper` (dimensions,) bound the box, and `start` (dimensions,) is a warm start.
     """
 
     def __init__(
@@ -66,10 +67,10 @@ class Task:
             )
         if not len(x):
             return np.zeros(0)
-        room = self.evaluations - self.used
-        if len(x) > room:
+        remaining = self.evaluations - self.used
+        if len(x) > remaining:
             scores = np.full(len(x), np.inf)
-            scores[:room] = self.evaluate(x[:room])
+            scores[:remaining] = self.evaluate(x[:remaining])
             return scores
         # fmin and fmax also turn a NaN into a bound.
         np.fmax(np.fmin(x, self.upper, out=x), self.lower, out=x)
