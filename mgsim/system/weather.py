@@ -12,10 +12,12 @@ from scipy import special
 from mgsim.arrays import Bools, Floats
 from mgsim.scenario.assets import Module
 
-STANDARD_W_M2, BRIGHTEST_W_M2 = 1000.0, 1500.0
+STANDARD_W_M2 = 1000.0  # the irradiance of standard test conditions, at which modules are rated
+BRIGHTEST_W_M2 = 1500.0  # the highest upper end of a Beta; above any sustained irradiance on the ground
 _TAIL = 1e-4  # the outer states take in what lies beyond these quantiles
 _CERTAIN = 1e-3  # below this share of the mean, a standard deviation counts as none
-_WIDEST = 0.95  # share of the greatest variance that a Beta can have
+_ZERO_MEAN = 1e-6  # in m/s or W/m²; a smaller mean is a calm or a night, with no distribution to fit
+_WIDEST = 0.95  # share of a Beta's greatest possible variance; at 1 its shape parameters would be 0
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class States:
 
 def weibull_parameters(mean: Floats, std: Floats) -> tuple[Floats, Floats]:
     """Shape and scale with exactly these moments. The paper's eq. 14 approximates the same shape."""
+    # The coefficient of variation depends on the shape alone, so invert it by table, from 0.0006 to 16.
     shapes = np.geomspace(2000, 0.2, 4000)
     spreads = np.sqrt(np.expm1(special.gammaln(1 + 2 / shapes) - 2 * special.gammaln(1 + 1 / shapes)))
     spread = np.maximum(std / np.maximum(mean, 1e-9), 1e-9)
@@ -50,15 +53,16 @@ def weibull_parameters(mean: Floats, std: Floats) -> tuple[Floats, Floats]:
 
 
 def beta_parameters(mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
-    """Both shapes, and the irradiance at which the Beta ends.
+    """Fit a Beta to irradiance moments in W/m². Return its two shape parameters and its upper end.
 
-    That is 1000 W/m² if a Beta up to there has these moments, and up to 1500 otherwise. Past that the
+    The end is 1000 W/m² if such a Beta has these moments, and up to 1500 otherwise. Past that the
     mean is kept and the spread is narrowed.
     """
     mean = np.maximum(mean, 1e-9)
     fits = std**2 < _WIDEST * mean * (STANDARD_W_M2 - mean)
-    roomy = np.clip(mean + 3 * np.maximum(std, std**2 / mean), STANDARD_W_M2, BRIGHTEST_W_M2)
-    ceiling = np.where(fits, STANDARD_W_M2, np.maximum(roomy, 1.001 * mean))
+    # A Beta needs an end beyond mean + variance / mean, so go well past that, and always past the mean.
+    extended = np.clip(mean + 3 * np.maximum(std, std**2 / mean), STANDARD_W_M2, BRIGHTEST_W_M2)
+    ceiling = np.where(fits, STANDARD_W_M2, np.maximum(extended, 1.001 * mean))
     share = mean / ceiling
     variance = np.clip((std / ceiling) ** 2, 1e-30, _WIDEST * share * (1 - share))
     total = share * (1 - share) / variance - 1
@@ -66,6 +70,7 @@ def beta_parameters(mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def fits_no_beta(mean: Floats, std: Floats) -> bool:
+    """Whether any step's irradiance, in W/m², varies too widely for a Beta to match it."""
     return bool(np.any((mean > 0) & (std**2 > _WIDEST * mean * (BRIGHTEST_W_M2 - mean)) & (std > 0)))
 
 
@@ -76,7 +81,7 @@ def turbine_output(speed: Floats, cut_in: float, rated: float, cut_out: float) -
 
 def module_polynomial(module: Module, ambient_c: Floats) -> tuple[Floats, Floats, Floats]:
     """The factors of s, s² and s³ in the share of the rated power, with s in kW/m² (eq. 2 to 6)."""
-    heating = (module.nominal_cell_temp - 20) / 0.8
+    heating = (module.nominal_cell_temp - 20) / 0.8  # NOCT is measured at 20 °C and 0.8 kW/m²
     volts, volts_slope = module.v_oc - module.k_v * ambient_c, -module.k_v * heating
     amps, amps_slope = module.i_sc + module.k_i * (ambient_c - 25), module.k_i * heating
     # The fill factor over the rated power, in which the maximum power point cancels.
@@ -86,9 +91,9 @@ def module_polynomial(module: Module, ambient_c: Floats) -> tuple[Floats, Floats
 
 
 def wind_states(mean: Floats, std: Floats, curve: tuple[float, float, float], states: int) -> States:
-    """`curve` is the cut-in, rated and cut-out speed."""
+    """Discretise wind speeds (time,) in m/s. `curve` is the turbine's cut-in, rated and cut-out speed."""
     cut_in, rated, cut_out = curve
-    random = (std > _CERTAIN * mean) & (mean > 1e-6)
+    random = (std > _CERTAIN * mean) & (mean > _ZERO_MEAN)
     shape, scale = (a[:, None] for a in weibull_parameters(mean[random], std[random]))
     low, high = (scale * (-np.log1p(-share)) ** (1 / shape) for share in (_TAIL, 1 - _TAIL))
     edges = _edges(low, np.minimum(high, np.maximum(cut_out, 2 * scale)), states, np.inf)
@@ -106,7 +111,8 @@ def wind_states(mean: Floats, std: Floats, curve: tuple[float, float, float], st
 
 
 def solar_states(mean: Floats, std: Floats, ambient_c: Floats, module: Module, states: int) -> States:
-    random = (std > _CERTAIN * mean) & (mean > 1e-6)
+    """Discretise irradiances (time,) in W/m², at ambient temperatures (time,) in °C."""
+    random = (std > _CERTAIN * mean) & (mean > _ZERO_MEAN)
     a, b, ceiling = (x[:, None] for x in beta_parameters(mean[random], std[random]))
     edges = _edges(special.betaincinv(a, b, _TAIL), special.betaincinv(a, b, 1 - _TAIL), states, 1)
     certain, energy, moment = np.zeros_like(mean), np.zeros((len(a), states)), np.ones_like(a)
@@ -124,7 +130,10 @@ def _edges(low: Floats, high: Floats, states: int, top: float) -> Floats:
 
 
 def _states(certain: Floats, random: Bools, energy: Floats, probability: Floats) -> States:
-    """`certain` (time,) holds in the steps that are not `random`."""
+    """Join the `certain` output (time,) of the steps that are not `random` with the states of the rest.
+
+    `energy` is output times probability. It and `probability` are (random step, state).
+    """
     states = probability.shape[1]
     output, chance = np.repeat(certain[:, None], states, 1), np.full((len(certain), states), 1 / states)
     output[random], chance[random] = energy / np.maximum(probability, 1e-300), probability
