@@ -14,25 +14,29 @@ from mgsim.planning.solvers.cuts import Cuts
 from mgsim.planning.solvers.highs_solver import solve_linear, solve_mixed
 from mgsim.planning.solvers.program import Goal, Program, Solution
 
-_NO_SLACK = 2e-8
-# The share by which a least slack may be passed later, so that the solver has some room.
-_ROOM = {
+_NO_SLACK = 2e-8  # less weighted slack is solver residual; it is below what counts as relaxing a limit
+# The share by which later solves may exceed a rank's least slack. With none, their feasible set would have
+# no interior. Later solves spend it on lowering the cost, so it is small.
+_SLACK_MARGIN = {
     RelaxationRank.BALANCE: 1e-7,
     RelaxationRank.LOAD: 1e-7,
     RelaxationRank.VEHICLES: 1e-7,
     RelaxationRank.LIMITS: 1e-5,
 }
-# An integer search that carries every cone of a large network takes long, so it is spared if it can be.
-_LARGE_NETWORK, _LARGE_GAP = 1200, 1e-4
+_SLACK_GAP = 1e-5  # the tightest relative gap for the least slack: trades its precision against time
+_LARGE_NETWORK = 1200  # with more network variables, an integer search that cuts every cone is slow
+_LARGE_NETWORK_GAP = 1e-4  # so such a search is skipped once Benders cuts have closed the gap this far
+_EXTRA_ROUNDS_FACTOR = 4  # times the usual rounds are allowed while there is no incumbent to return
+_LEAST_GAP_BASE = 0.1  # of a typical objective; keeps the relative gap finite for an objective near 0
 
 
 @dataclass(frozen=True)
 class SearchLimits:
-    """Counts, so that a run repeats exactly. Only a user's time limit sets a deadline."""
+    """When a search stops. Effort is counted, so a run repeats exactly unless the user sets a deadline."""
 
-    gap: float = 1e-6
-    rounds: int = 12
-    nodes: int = 2000
+    gap: float = 1e-6  # relative, between the incumbent and the bound
+    rounds: int = 12  # of outer approximation
+    nodes: int = 2000  # of branch and bound, in each round
     final: bool = True  # if not, no bound is wanted, and only the first step has to be exact
     deadline: float = math.inf  # on the clock of time.monotonic
 
@@ -45,29 +49,28 @@ class SearchLimits:
 
 
 def relative_gap(objective: float, bound: float, size: float) -> float:
-    return (objective - bound) / max(abs(objective), 0.1 * size)
+    return (objective - bound) / max(abs(objective), _LEAST_GAP_BASE * size)
 
 
 def solve_horizon(
     model: HorizonModel, search_limits: SearchLimits, valves: bool = False
 ) -> SolvedPlan | None:
-    """Least slack of each rank in turn, then the least objective. With `valves`, their true costs count."""
-    builder = model.builder
-    found = (
-        _least_slack(model, replace(search_limits, gap=max(search_limits.gap, 1e-5)))
-        if builder.elastic
-        else None
-    )
-    if builder.elastic and found is None:
-        return None
-    best = _search(model, builder.goal(None), search_limits, valves)
-    if best is None:
-        return None if found is None else model.answer(found, -math.inf)
-    return model.answer(best, best.bound)
+    """Minimise the slack of each rank in turn, and then the objective. Return None if there is no solution.
+
+    With `valves`, valve-point costs count in full. Otherwise their convex envelopes stand in for them.
+    """
+    least_slack = None
+    if model.builder.elastic:
+        least_slack = _minimise_slack(model, replace(search_limits, gap=max(search_limits.gap, _SLACK_GAP)))
+        if least_slack is None:
+            return None
+    if best := _search(model, model.builder.goal(None), search_limits, valves):
+        return model.answer(best, best.bound)
+    return model.answer(least_slack, -math.inf) if least_slack else None
 
 
-def _least_slack(model: HorizonModel, search_limits: SearchLimits) -> Solution | None:
-    """Hold the slack of each rank in turn to the least that it can be."""
+def _minimise_slack(model: HorizonModel, search_limits: SearchLimits) -> Solution | None:
+    """Minimise the slack of each rank in turn, and constrain the model to stay at that minimum."""
     builder, program = model.builder, model.program
     weights = [builder.vector(builder.slacks[rank]) for rank in RelaxationRank]
     # Most often only the last rank has to give way, and one solve shows that.
@@ -82,10 +85,9 @@ def _least_slack(model: HorizonModel, search_limits: SearchLimits) -> Solution |
             if found is None:
                 return None
         if found is not None and (least := weight[slack] @ found.x[slack]) > _NO_SLACK:
-            program.add(program.rows(-np.inf, least * (1 + _ROOM[rank]) + _NO_SLACK), (weight[slack], slack))
-            if (
-                rank == RelaxationRank.LIMITS
-            ):  # or the room would be spent on breaking another limit by a hair
+            most = least * (1 + _SLACK_MARGIN[rank]) + _NO_SLACK
+            program.add(program.rows(-np.inf, most), (weight[slack], slack))
+            if rank == RelaxationRank.LIMITS:  # or the margin would be spent on breaking limits that now hold
                 program.high[slack[weight[slack] * found.x[slack] < _NO_SLACK]] = 0
         else:
             program.high[slack] = 0
@@ -93,6 +95,7 @@ def _least_slack(model: HorizonModel, search_limits: SearchLimits) -> Solution |
 
 
 def solve_relaxed(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:
+    """Solve the continuous relaxation with the variables between `low` and `high`."""
     if np.any(low > high):
         return None
     solve = solve_conic if program.products or program.exponentials else solve_linear
@@ -100,6 +103,7 @@ def solve_relaxed(program: Program, goal: Goal, low: Floats, high: Floats) -> So
 
 
 def _search(model: HorizonModel, goal: Goal, search_limits: SearchLimits, valves: bool) -> Solution | None:
+    """Solve the continuous relaxation, and search the integers only if its optimum needs that."""
     program = model.program
     relaxed = solve_relaxed(program, goal, program.low, program.high)
     if relaxed is None:
@@ -107,80 +111,80 @@ def _search(model: HorizonModel, goal: Goal, search_limits: SearchLimits, valves
     if not valves and not model.breaks_discrete_choice(relaxed.x):
         return relaxed
     search = _IntegerSearch(model, goal, search_limits, valves, relaxed)
+    large = program.inner.size > _LARGE_NETWORK
     if program.inner.size:
         search.run(Cuts(program, project=True), search_limits.rounds)
-        large = program.inner.size > _LARGE_NETWORK
-        if search.best and large and search.gap <= _LARGE_GAP:
-            return replace(search.best, bound=search.bound)
-        search.run(Cuts(program, project=False), 1 if large else search_limits.rounds)
-    else:
-        search.run(Cuts(program, project=False), search_limits.rounds)
-    return search.best and replace(search.best, bound=min(search.bound, search.best.objective))
+    if search.incumbent and large and search.gap <= _LARGE_NETWORK_GAP:
+        return replace(search.incumbent, bound=search.bound)
+    search.run(Cuts(program, project=False), 1 if large else search_limits.rounds)
+    return search.incumbent and replace(search.incumbent, bound=min(search.bound, search.incumbent.objective))
 
 
 class _IntegerSearch:
-    """Outer approximation: HiGHS makes the choices and proves the bound, and each is then solved exactly."""
+    """Outer approximation: HiGHS chooses integers and proves the bound; each choice is solved exactly."""
 
     def __init__(
         self, model: HorizonModel, goal: Goal, search_limits: SearchLimits, valves: bool, relaxed: Solution
     ) -> None:
         self._model, self._goal, self._search_limits, self._valves = model, goal, search_limits, valves
         self._optima, self.bound = [relaxed], relaxed.bound
-        self.best: Solution | None = None
-        self._settle(relaxed)
+        self.incumbent: Solution | None = None
+        self._try_choices(relaxed)
         model.tighten(relaxed.x, valves)
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.best.objective, self.bound, self._goal.size) if self.best else math.inf
+        best = self.incumbent
+        return relative_gap(best.objective, self.bound, self._goal.size) if best else math.inf
 
     def run(self, cuts: Cuts, rounds: int) -> None:
-        """Go on for so many rounds or, with exact cuts, until there is a point to return."""
-        model, goal, search_limits, told = self._model, self._goal, self._search_limits, 0
-        for round_ in range(4 * max(rounds, search_limits.rounds)):
-            spent = round_ >= rounds or search_limits.seconds_left <= 0
-            if self.gap <= search_limits.gap or (spent and (self.best or cuts.projects)):
+        """Search for `rounds` rounds. Without projection, go on past them until there is an incumbent."""
+        model, goal, limits = self._model, self._goal, self._search_limits
+        optima_with_cuts = 0
+        for round_ in range(_EXTRA_ROUNDS_FACTOR * max(rounds, limits.rounds)):
+            spent = round_ >= rounds or limits.seconds_left <= 0
+            if self.gap <= limits.gap or (spent and (self.incumbent or cuts.projects)):
                 return
-            for optimum in self._optima[told:]:
-                cuts.add_at(optimum.x, only_broken=False)
-                cuts.support(optimum, goal.size)
-            told, seconds = len(self._optima), search_limits.seconds_left
-            point = solve_mixed(
-                model.program, goal, cuts, search_limits.gap / 2, search_limits.nodes, seconds, not self.best
-            )
+            for optimum in self._optima[optima_with_cuts:]:
+                cuts.add_tangents(optimum.x, only_violated=False)
+                cuts.add_benders_cuts(optimum, goal.size)
+            optima_with_cuts = len(self._optima)
+            # HiGHS gets half of the gap, which leaves the other half for the error of the cuts.
+            gap, seconds = limits.gap / 2, limits.seconds_left
+            point = solve_mixed(model.program, goal, cuts, gap, limits.nodes, seconds, not self.incumbent)
             if point is None:
                 return
-            rose = not search_limits.closed(point.bound, self.bound, goal.size)
+            bound_rose = not limits.closed(point.bound, self.bound, goal.size)
             self.bound = max(self.bound, point.bound)
-            settled = self._settle(point)
-            split, cut = model.tighten(point.x, self._valves), cuts.add_at(point.x, only_broken=True)
-            # If the count of nodes stopped HiGHS short, it would do so again.
-            if self.best and not search_limits.closed(point.objective, point.bound, goal.size):
+            feasible = self._try_choices(point)
+            split, cut = model.tighten(point.x, self._valves), cuts.add_tangents(point.x, only_violated=True)
+            # If the node limit stopped HiGHS short, it would do so again.
+            if self.incumbent and not limits.closed(point.objective, point.bound, goal.size):
                 return
-            if not (split or (rose or not round_ if settled else cut and not cuts.projects)):
+            progressed = (bound_rose or round_ == 0) if feasible else (cut and not cuts.projects)
+            if not (split or progressed):
                 return
 
-    def _settle(self, point: Solution) -> bool:
-        found = _settled(self._model, self._goal, point.x)
+    def _try_choices(self, point: Solution) -> bool:
+        """Solve with the point's discrete choices, and update the incumbent. False if that is infeasible."""
+        found = _round_and_solve(self._model, self._goal, point.x)
         if found:
             self._optima.append(found)
-            objective = found.objective + (
-                self._model.nonconvexity.understated(found.x).sum() if self._valves else 0
-            )
-            if self.best is None or objective < self.best.objective:
-                self.best = replace(found, objective=objective)
+            understated = self._model.nonconvexity.understated(found.x).sum() if self._valves else 0
+            if self.incumbent is None or found.objective + understated < self.incumbent.objective:
+                self.incumbent = replace(found, objective=found.objective + understated)
         return found is not None
 
 
-def _settled(model: HorizonModel, goal: Goal, x: Floats) -> Solution | None:
-    """The best point that makes the choices to which `x` leans."""
+def _round_and_solve(model: HorizonModel, goal: Goal, x: Floats) -> Solution | None:
+    """Round the discrete choices of `x` and solve for the rest: fix the violated ones first, and then all."""
     low, high = model.program.low.copy(), model.program.high.copy()
-    # A sound point keeps its own choices, since those of another optimum may cost more.
-    sound = not model.breaks_discrete_choice(x)
-    for everywhere in (False, True) if sound else (False, False, True):
+    # An integer-feasible point keeps its own choices, since those of another optimum may cost more.
+    integer_feasible = not model.breaks_discrete_choice(x)
+    for everywhere in (False, True) if integer_feasible else (False, False, True):
         model.choose(x, low, high, everywhere)
         found = solve_relaxed(model.program, goal, low, high)
         if found is None or not model.breaks_discrete_choice(found.x):
             return found
-        x = x if sound else found.x
+        x = x if integer_feasible else found.x
     return None

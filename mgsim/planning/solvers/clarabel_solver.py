@@ -9,7 +9,10 @@ from scipy import sparse
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.solvers.program import Exponentials, Goal, Products, Program, Solution
 
-_TOLERANCE, _LOOSE = 1e-9, 1e-6
+_TOLERANCE = 1e-9  # on scaled residuals and the gap; well below the 1e-7 to which the bound is meant to hold
+_LOOSE = 1e-6  # the same for an "almost solved" result, which is accepted if no attempt does better
+_CONSTANT_ROW_TOLERANCE = 1e-7  # a row of fixed variables may carry the residual of the solve that fixed them
+_SAFETY = 10  # residuals only estimate the error, so tests and margins on them allow this factor
 # What to change when the solver stalls. The problem is scaled already, so its own scaling can go.
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
@@ -20,10 +23,10 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 
 
 def solve_conic(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:
-    """The optimum within these bounds, or None if none was found."""
+    """Minimise with the variables between `low` and `high`. Return None if no optimum is found."""
     scale, free = program.scale, low < high
     matrix, row_size = program.scaled_matrix()
-    cost, squares = goal.padded(len(program)) * scale / goal.size, np.zeros(len(program))
+    cost, squares = program.padded(goal.cost) * scale / goal.size, np.zeros(len(program))
     in_rows = np.bincount(matrix.indices, minlength=len(program)) > 0
     vanishing = ~free & (low == 0)
     blocks, cones, folded = [], [], []
@@ -46,7 +49,8 @@ def solve_conic(program: Program, goal: Goal, low: Floats, high: Floats) -> Solu
     fixed = np.where(free, 0, low / scale)
     row_low, row_high, constant = program.row_low / row_size, program.row_high / row_size, matrix @ fixed
     live = abs(matrix) @ free.astype(float) > 0
-    if np.any(~live & ((constant < row_low - 1e-7) | (constant > row_high + 1e-7))):
+    broken = (constant < row_low - _CONSTANT_ROW_TOLERANCE) | (constant > row_high + _CONSTANT_ROW_TOLERANCE)
+    if np.any(~live & broken):
         return None
     equal = live & (row_low == row_high)
     upper, lower = (live & ~equal & np.isfinite(limit) for limit in (row_high, row_low))
@@ -74,13 +78,14 @@ def solve_conic(program: Program, goal: Goal, low: Floats, high: Floats) -> Solu
         z = z[rows.sum() :]
     offset = (cost @ fixed + squares @ fixed**2) * goal.size
     # The dual value is a bound as far as the dual point is feasible, so allow for its residual.
-    doubt = 10 * max(found.r_dual, _TOLERANCE / 10) * max(1, abs(found.obj_val))
-    bound = (min(found.obj_val, found.obj_val_dual) - doubt) * goal.size + offset
-    return Solution(x, float(goal.padded(len(x)) @ x), bound, duals * goal.size / row_size)
+    margin = _SAFETY * max(found.r_dual, _TOLERANCE / _SAFETY) * max(1, abs(found.obj_val))
+    bound = (min(found.obj_val, found.obj_val_dual) - margin) * goal.size + offset
+    return Solution(x, float(program.padded(goal.cost) @ x), bound, duals * goal.size / row_size)
 
 
 def _clarabel(p: Any, q: Floats, a: Any, b: Floats, cones: list[Any]) -> Any:
-    status, nearly = clarabel.SolverStatus, None
+    """Minimise x'Px / 2 + q'x with b - Ax in the cones, trying each of `_ATTEMPTS` until one converges."""
+    status, best = clarabel.SolverStatus, None
     for changes in _ATTEMPTS:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
@@ -91,19 +96,19 @@ def _clarabel(p: Any, q: Floats, a: Any, b: Floats, cones: list[Any]) -> Any:
             setattr(settings, name, value)
         found = clarabel.DefaultSolver(p, q, a, b, cones, settings).solve()
         # Clarabel's residuals are relative to the point, so one that has run away can pass for solved.
-        astray = not np.abs(a @ np.array(found.x) + found.s - b).max(initial=0) < 10 * _LOOSE
-        if found.status == status.Solved and not astray:
+        diverged = not np.abs(a @ np.array(found.x) + found.s - b).max(initial=0) < _SAFETY * _LOOSE
+        if found.status == status.Solved and not diverged:
             return found
         if found.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
             break
-        if found.status == status.AlmostSolved and not astray:
-            nearly = found if nearly is None or found.r_prim < nearly.r_prim else nearly
-            if max(found.r_prim, found.r_dual) < 10 * _TOLERANCE:
+        if found.status == status.AlmostSolved and not diverged:
+            best = found if best is None or found.r_prim < best.r_prim else best
+            if max(found.r_prim, found.r_dual) < _SAFETY * _TOLERANCE:
                 break
-    return nearly
+    return best
 
 
-def _rows(columns: Ints, values: Floats, rows: Ints, variables: int) -> sparse.csr_array:
+def _cone_rows(columns: Ints, values: Floats, rows: Ints, variables: int) -> sparse.csr_array:
     """The same pattern of `rows` (entry,) for each cone, with `columns` and `values` (cone, entry)."""
     height = rows.max() + 1
     row = np.arange(len(columns))[:, None] * height + rows
@@ -117,13 +122,12 @@ def _product_rows(products: Products, chosen: Bools, scale: Floats) -> sparse.cs
     u, v, w = products.u[chosen], products.v[chosen], products.w[chosen]
     twice = 2 * scale[w] / np.sqrt(scale[u] * scale[v])[:, None]
     values = np.column_stack([np.tile([1.0, 1, 1, -1], (len(u), 1)), twice])
-    return _rows(
-        np.column_stack([u, v, u, v, w]), values, np.r_[0, 0, 1, 1, 2 + np.arange(w.shape[1])], len(scale)
-    )
+    pattern = np.r_[0, 0, 1, 1, 2 + np.arange(w.shape[1])]
+    return _cone_rows(np.column_stack([u, v, u, v, w]), values, pattern, len(scale))
 
 
 def _exponential_rows(cones: Exponentials, chosen: Bools, scale: Floats) -> sparse.csr_array:
     """(rate x - on log(scale), on, y / scale) lies in the exponential cone."""
     y, x, on = cones.y[chosen], cones.x[chosen], cones.on[chosen]
     values = np.column_stack([cones.rate[chosen] * scale[x], -np.log(scale[y]), np.ones((len(y), 2))])
-    return _rows(np.column_stack([x, on, on, y]), values, np.array([0, 0, 1, 2]), len(scale))
+    return _cone_rows(np.column_stack([x, on, on, y]), values, np.array([0, 0, 1, 2]), len(scale))

@@ -1,4 +1,4 @@
-"""Planes that stand in for a program's cones in an integer search."""
+"""Cutting planes: the outer approximation of a program's cones in an integer search."""
 
 import numpy as np
 from scipy import sparse
@@ -6,11 +6,14 @@ from scipy import sparse
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.solvers.program import Program, Solution
 
-_FIRST_TANGENTS = 9
+_FIRST_TANGENTS = 9  # over each curve's range; more would save rounds of cuts but enlarge every solve
+_VIOLATED = 1e-8  # a cone that is violated by less, scaled, is met but for the solver's residual
+_NEARLY_ACTIVE = 1e-5  # a cone with less room, scaled, counts as active; interior points stop just inside
+_DUAL_ERROR = 1e-7  # Benders cuts are loosened by this, so that inexact duals cut off no feasible point
 
 
 class Cuts:
-    """Planes that every feasible point satisfies. All are rows ≥ 0.
+    """Linear inequalities, each of the form row ≥ 0, that every feasible point satisfies.
 
     With `project`, the program's inner variables are left out, and each of their blocks is replaced by the
     planes that support it at known optima (Benders cuts). That is far smaller, and a little weaker.
@@ -18,8 +21,8 @@ class Cuts:
 
     def __init__(self, program: Program, project: bool) -> None:
         self._program, self.projects = program, project and program.inner.size > 0
-        self._supports: list[sparse.csr_array] = []
-        self._rows: list[tuple[Ints, Floats]] = []  # scaled variables and their coefficients, (cut, entry)
+        self._benders: list[sparse.csr_array] = []
+        self._tangents: list[tuple[Ints, Floats]] = []  # scaled variables and coefficients, (cut, entry)
         low, high = program.low, program.high
         for share in np.linspace(0, 1, _FIRST_TANGENTS):
             x = high.copy()
@@ -29,37 +32,39 @@ class Cuts:
                 if cones.w.shape[1] == 1:
                     known = np.isfinite(spread[cones.w[:, 0]]) & (high[cones.v] > 0)
                     u, v, w = cones.u[known], cones.v[known], cones.w[known]
-                    self._product(u, v, w, spread[w[:, 0]] ** 2 / x[v], x[v], spread[w])
+                    self._add_cone_tangents(u, v, w, spread[w[:, 0]] ** 2 / x[v], x[v], spread[w])
             for curves in program.exponentials:
-                self._exponential(curves.y, curves.x, curves.on, curves.rate, curves.rate * spread[curves.x])
+                exponent = curves.rate * spread[curves.x]
+                self._add_exp_tangents(curves.y, curves.x, curves.on, curves.rate, exponent)
 
-    def add_at(self, x: Floats, only_broken: bool) -> int:
-        """Add the tangents at this point, and count them."""
-        scale, before = self._program.scale, self._count()
-        margin = 1e-8 if only_broken else -1e-5
+    def add_tangents(self, x: Floats, only_violated: bool) -> int:
+        """Add tangents at `x` to the violated cones, or to the active ones too. Return how many."""
+        scale, added = self._program.scale, 0
+        margin = _VIOLATED if only_violated else -_NEARLY_ACTIVE
         for cones in self._program.products:
             excess = (x[cones.w] ** 2).sum(axis=1) - x[cones.u] * x[cones.v]
             near = (excess > margin * scale[cones.u] * scale[cones.v]) & x[cones.w].any(axis=1)
-            near &= ~self.hidden[cones.u]
+            near &= ~self.projected_out[cones.u]
             u, v, w = cones.u[near], cones.v[near], cones.w[near]
-            self._product(u, v, w, x[u], x[v], x[w])
+            self._add_cone_tangents(u, v, w, x[u], x[v], x[w])
+            added += len(u)
         for curves in self._program.exponentials:
             exponent = curves.rate * x[curves.x] / np.maximum(x[curves.on], 0.5)
             near = x[curves.on] * np.exp(exponent) - x[curves.y] > margin * scale[curves.y]
-            self._exponential(
-                curves.y[near], curves.x[near], curves.on[near], curves.rate[near], exponent[near]
-            )
-        return self._count() - before
+            y, p, on = curves.y[near], curves.x[near], curves.on[near]
+            self._add_exp_tangents(y, p, on, curves.rate[near], exponent[near])
+            added += len(y)
+        return added
 
     @property
-    def hidden(self) -> Bools:
-        """The variables that are left out."""
-        hidden = np.zeros(len(self._program), bool)
-        hidden[self._program.inner] = self.projects
-        return hidden
+    def projected_out(self) -> Bools:
+        """Which variables (variable,) the Benders cuts replace."""
+        projected_out = np.zeros(len(self._program), bool)
+        projected_out[self._program.inner] = self.projects
+        return projected_out
 
-    def support(self, solution: Solution, size: float) -> None:
-        """Sum each block's rows by their duals. At an optimum the block can do no better for that sum."""
+    def add_benders_cuts(self, solution: Solution, size: float) -> None:
+        """Add a Benders cut for each block: the sum of its rows, weighted by their duals at an optimum."""
         if not self.projects or solution.duals is None:
             return
         program, (matrix, row_size) = self._program, self._program.scaled_matrix()
@@ -71,34 +76,28 @@ class Cuts:
         weights = solution.duals[rows] * row_size[rows] / size
         sums = sparse.csr_array((weights, (of_row, rows)), (len(program.inner), len(row_size))) @ matrix
         sums = (sums @ sparse.diags_array((block < 0) * 1.0)).tolil()
-        x = np.append(solution.x, np.zeros(len(program) - len(solution.x))) / program.scale
-        # The margin allows for the error of the duals.
-        sums[:, [program.one]] = (1e-7 - sums @ x)[:, None]
-        self._supports.append(sums.tocsr())
+        x = program.padded(solution.x) / program.scale
+        sums[:, [program.one]] = (_DUAL_ERROR - sums @ x)[:, None]
+        self._benders.append(sums.tocsr())
 
     def matrix(self) -> list[sparse.csr_array]:
         width = len(self._program)
-        planes = [
-            sparse.csr_array((p.data, p.indices, p.indptr), (p.shape[0], width)) for p in self._supports
-        ]
-        for columns, values in self._rows:
+        planes = [sparse.csr_array((p.data, p.indices, p.indptr), (p.shape[0], width)) for p in self._benders]
+        for columns, values in self._tangents:
             rows = np.repeat(np.arange(len(columns)), columns.shape[1])
             planes.append(sparse.csr_array((values.ravel(), (rows, columns.ravel())), (len(columns), width)))
         return planes
 
-    def _count(self) -> int:
-        return sum(len(columns) for columns, _ in self._rows)
-
-    def _product(self, u: Ints, v: Ints, w: Ints, at_u: Floats, at_v: Floats, at_w: Floats) -> None:
+    def _add_cone_tangents(self, u: Ints, v: Ints, w: Ints, at_u: Floats, at_v: Floats, at_w: Floats) -> None:
         scale = self._program.scale
         root = np.sqrt(scale[u] * scale[v])[:, None]
         normal = np.column_stack([at_u / scale[u] - at_v / scale[v], 2 * at_w / root])
         normal /= np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
         values = np.column_stack([1 - normal[:, 0], 1 + normal[:, 0], -2 * normal[:, 1:] * scale[w] / root])
-        self._rows.append((np.column_stack([u, v, w]), values))
+        self._tangents.append((np.column_stack([u, v, w]), values))
 
-    def _exponential(self, y: Ints, x: Ints, on: Ints, rate: Floats, exponent: Floats) -> None:
+    def _add_exp_tangents(self, y: Ints, x: Ints, on: Ints, rate: Floats, exponent: Floats) -> None:
         scale = self._program.scale
         height = np.exp(exponent) / scale[y]
         values = np.column_stack([np.ones(len(y)), -height * rate * scale[x], height * (exponent - 1)])
-        self._rows.append((np.column_stack([y, x, on]), values))
+        self._tangents.append((np.column_stack([y, x, on]), values))

@@ -10,8 +10,10 @@ from mgsim.arrays import Floats
 from mgsim.planning.solvers.cuts import Cuts
 from mgsim.planning.solvers.program import Goal, Program, Solution
 
-# On a small program these take several times as long as the search that they are meant to shorten.
-_FEW_INTEGERS = 400
+_LP_TOLERANCE = 1e-9  # as for Clarabel, so that a result is as accurate from either
+_MIP_TOLERANCE = 1e-7  # can be looser, because each integer choice is solved again as a continuous program
+_SMALLEST_ENTRY = 1e-12  # HiGHS drops smaller coefficients, which could make a cut invalid
+_FEW_INTEGERS = 400  # up to here, the options below take longer than the search that they should shorten
 _FOR_LARGE_PROGRAMS = (
     "mip_allow_restart",
     *(f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")),
@@ -20,9 +22,9 @@ _FOR_LARGE_PROGRAMS = (
 
 def solve_linear(program: Program, goal: Goal, low: Floats, high: Floats) -> Solution | None:
     """The optimum of a program without cones, its integers relaxed, or None if none was found."""
-    highs, row_size = _loaded(program, goal, low, high, None)
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+    highs, row_size = _load_model(program, goal, low, high, None)
+    highs.setOptionValue("primal_feasibility_tolerance", _LP_TOLERANCE)
+    highs.setOptionValue("dual_feasibility_tolerance", _LP_TOLERANCE)
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
@@ -34,12 +36,12 @@ def solve_linear(program: Program, goal: Goal, low: Floats, high: Floats) -> Sol
 def solve_mixed(
     program: Program, goal: Goal, cuts: Cuts, gap: float, nodes: int, seconds: float, need_point: bool
 ) -> Solution | None:
-    """The best point with whole integers within a count of nodes, and the bound that was proven.
+    """Branch and bound to a relative `gap`. Return the incumbent with its proven bound, or None.
 
-    With `need_point`, the search goes past its limits until it has a point or knows that there is none.
+    It stops after `nodes` or `seconds`, unless it has no feasible point yet and `need_point` is set.
     """
-    highs, _ = _loaded(program, goal, program.low, program.high, cuts)
-    options = {"mip_rel_gap": gap, "mip_abs_gap": gap / 10, "mip_feasibility_tolerance": 1e-7}
+    highs, _ = _load_model(program, goal, program.low, program.high, cuts)
+    options = {"mip_rel_gap": gap, "mip_abs_gap": gap / 10, "mip_feasibility_tolerance": _MIP_TOLERANCE}
     if program.integer.sum() <= _FEW_INTEGERS:
         options |= dict.fromkeys(_FOR_LARGE_PROGRAMS, False)
     limits = {"mip_max_nodes": nodes, "time_limit": max(seconds, 0.0)}
@@ -60,22 +62,20 @@ def solve_mixed(
     return None
 
 
-def _loaded(
+def _load_model(
     program: Program, goal: Goal, low: Floats, high: Floats, cuts: Cuts | None
 ) -> tuple[highspy.Highs, Floats]:
     matrix, row_size = program.scaled_matrix()
     row_low, row_high = program.row_low / row_size, program.row_high / row_size
     if cuts:
-        kept = abs(matrix) @ (cuts.hidden * 1.0) == 0
+        kept = abs(matrix) @ (cuts.projected_out * 1.0) == 0
         matrix = sparse.vstack([matrix[kept], *cuts.matrix()], format="csr")
         extra = matrix.shape[0] - kept.sum()
-        row_low, row_high = (
-            np.r_[row_low[kept], np.zeros(extra)],
-            np.r_[row_high[kept], np.full(extra, np.inf)],
-        )
+        row_low = np.r_[row_low[kept], np.zeros(extra)]
+        row_high = np.r_[row_high[kept], np.full(extra, np.inf)]
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("small_matrix_value", _SMALLEST_ENTRY)
     highs.passModel(
         len(program),
         matrix.shape[0],
@@ -83,7 +83,7 @@ def _loaded(
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
         0.0,
-        goal.padded(len(program)) * program.scale / goal.size,
+        program.padded(goal.cost) * program.scale / goal.size,
         low / program.scale,
         high / program.scale,
         row_low,

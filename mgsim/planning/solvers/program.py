@@ -18,7 +18,7 @@ Term: TypeAlias = tuple[ArrayLike, Ints]  # coefficients, and the variables that
 
 @dataclass(frozen=True)
 class Products:
-    """u v ≥ the sum of w², with u and v not negative. u and v are (cone,), and w is (cone, k)."""
+    """Rotated second-order cones: u v ≥ the sum of w², with u, v ≥ 0. u and v are (cone,), w (cone, k)."""
 
     u: Ints
     v: Ints
@@ -27,7 +27,7 @@ class Products:
 
 @dataclass(frozen=True)
 class Exponentials:
-    """y ≥ on exp(rate x / on), all (cone,)."""
+    """Exponential cones: y ≥ on exp(rate x / on), all (cone,)."""
 
     y: Ints
     x: Ints
@@ -42,9 +42,6 @@ class Goal:
     cost: Floats
     size: float
 
-    def padded(self, variables: int) -> Floats:
-        return np.append(self.cost, np.zeros(variables - len(self.cost)))
-
 
 @dataclass(frozen=True)
 class Solution:
@@ -55,7 +52,7 @@ class Solution:
 
 
 class Program:
-    """Everything is in natural units. Each variable has a `scale`, by which the solvers see it."""
+    """Variables and rows are in natural units. The solvers see each variable divided by its `scale`."""
 
     def __init__(self) -> None:
         self.low: Floats = np.zeros(0)
@@ -64,9 +61,8 @@ class Program:
         self.integer: Bools = np.zeros(0, bool)
         self.row_low: Floats = np.zeros(0)
         self.row_high: Floats = np.zeros(0)
-        self.inner: Ints = np.zeros(
-            (0, 0), int
-        )  # (block, k) variables that cost nothing and can be projected out
+        # (block, k) variables that cost nothing and that Benders cuts can replace, block by block
+        self.inner: Ints = np.zeros((0, 0), int)
         self.products: list[Products] = []
         self.exponentials: list[Exponentials] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -75,10 +71,14 @@ class Program:
     def __len__(self) -> int:
         return len(self.low)
 
+    def padded(self, values: Floats) -> Floats:
+        """Extend a vector (variable,) with zeros for the variables that were added since it was made."""
+        return np.append(values, np.zeros(len(self) - len(values)))
+
     def variables(
         self, low: ArrayLike, high: ArrayLike, scale: ArrayLike = 1.0, integer: bool = False
     ) -> Ints:
-        """New variables, in the shape to which the arguments broadcast."""
+        """Add variables, and return their indices in the shape to which the arguments broadcast."""
         low, high, scale = np.broadcast_arrays(low, high, scale)
         index = len(self) + np.arange(low.size).reshape(low.shape)
         self.low, self.high = np.append(self.low, low), np.append(self.high, high)
@@ -87,7 +87,7 @@ class Program:
         return index
 
     def rows(self, low: ArrayLike, high: ArrayLike, *terms: Term) -> Ints:
-        """New rows, low ≤ the sum of the terms ≤ high, in the shape to which everything broadcasts."""
+        """Add constraints low ≤ the sum of the terms ≤ high, and return their indices, broadcast alike."""
         low, high, *_ = np.broadcast_arrays(low, high, *(variables for _, variables in terms))
         index = len(self.row_low) + np.arange(low.size).reshape(low.shape)
         self.row_low, self.row_high = np.append(self.row_low, low), np.append(self.row_high, high)
@@ -113,7 +113,7 @@ class Program:
             self.exponentials.append(Exponentials(y.ravel(), x.ravel(), on.ravel(), rates))
 
     def scaled_matrix(self) -> tuple[sparse.csr_array, Floats]:
-        """The rows over scaled variables, each divided by its largest coefficient, and those divisors."""
+        """Return the matrix over scaled variables, with each row's largest entry 1, and the divisors."""
         row, column, value = (np.concatenate(part) for part in zip(*self._entries))
         self._entries = [(row, column, value)]
         shape = (len(self.row_low), len(self))
