@@ -1,32 +1,51 @@
-"""Losses, voltages and currents as the true flow gives them near a schedule.
+"""Losses, voltages and currents linearised at an operating point of the AC power flow.
 
 The convex losses can be larger than the true ones: under negative prices, against an upper voltage limit,
 in a mesh, or with a surplus to lose. A schedule then comes from a few solves of this model.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.arrays import Complexes, Floats, Ints
-from mgsim.planning.losses.relaxation import COLLAPSE_PU
+from mgsim.planning.losses.relaxation import COLLAPSE_PU, LIMIT_SLACK_SCALE
 from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
 from mgsim.planning.model.horizon import BalanceVariables
+from mgsim.powerflow.solver import limit_excess
 from mgsim.system.model import Schedule, System
 
-_NEAR_PU, _NEAR_LOADING = 0.03, 0.6
+# A limit is modelled only where the operating point is near it. Wider margins cost rows; with narrower ones
+# a solve may cross a limit unseen, which costs a round.
+_NEAR_VOLTAGE_PU = 0.03
+_NEAR_LOADING = 0.4  # as a share of the rating
+_NEAR_COLLAPSE_PU = 0.3  # wider, since voltage falls ever faster towards collapse
+_LEAST_CURVATURE = 1e-5  # per typical power; keeps the trust region closed in directions that have no losses
+_DIFFERENCE_STEP = 1e-3  # share of the typical power: trades truncation error against the flow's tolerance
+_RETREAT = 0.2  # share of the way to an idle network, from an operating point that has no power flow
+_RETREATS = 30  # this many leave about 0.1 % of the way
 
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """The schedule to linearise about, and how hard to hold the answer near it."""
+    """The schedule to linearise about, and the weight of the trust-region penalty on leaving it."""
 
     schedule: Schedule
     trust_weight: float
 
 
+class _FlowQuantities(NamedTuple):
+    """Results of the power flow in each step, or their sensitivities with a leading axis for the move."""
+
+    loss_mw: Floats  # (time,)
+    vm_pu: Floats  # (time, monitored node)
+    loading: Floats  # (time, rated edge)
+    weighted_current: Floats  # (time, 2 × edge) real and imaginary parts, whose squares sum to the I²R losses
+
+
 def true_state(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
-    """The losses (time,), and the sum (time,) of all excesses over network limits. NaN without a flow."""
+    """Return the losses in MW and the `limit_excess`, both (time,). They are NaN without a power flow."""
     if system.network is None:
         none = np.zeros(system.time.steps)
         return (system.kron.loss_mw(schedule.p_mw) if system.kron else none), none
@@ -34,58 +53,59 @@ def true_state(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
 
 
 def network_state(system: System, injection: Complexes) -> tuple[Floats, Floats]:
-    """The same on a network, for any injections (step, node)."""
-    loss_mw, vm_pu, loading, _ = _observed(system, injection)
-    outside = np.abs(vm_pu - np.clip(vm_pu, system.v_min_pu, system.v_max_pu))
-    return loss_mw, outside.sum(axis=1) + np.maximum(loading - 1, 0).sum(axis=1)
+    """Like `true_state`, for injections (time, node) in MW + j Mvar."""
+    flow = _solve_flow(system, injection)
+    return flow.loss_mw, limit_excess(flow.vm_pu, flow.loading, system.v_min_pu, system.v_max_pu)
 
 
 def marginal_losses(system: System, schedule: Schedule) -> Floats:
-    """The rise of the losses with each source's output: (time, source)."""
+    """The sensitivity (time, source) of the losses to each source's output, in MW per MW."""
     if system.network is None or not len(system.sources):
         return system.kron.gradient(schedule.p_mw) if system.kron else np.zeros(schedule.p_mw.shape)
     nodes, of_source = np.unique(system.connections.node[: len(system.sources)], return_inverse=True)
     directions = np.broadcast_to(np.eye(system.nodes)[nodes][:, None], (len(nodes), *system.demand.shape))
-    slopes = _differences(system, system.injection(schedule), directions.astype(complex))[0]
-    return np.nan_to_num(slopes[0].T[:, of_source])
+    sensitivity = _sensitivities(system, system.injection(schedule), directions.astype(complex))
+    return np.nan_to_num(sensitivity.loss_mw.T[:, of_source])
 
 
 def linear_losses(builder: ModelBuilder, flows: BalanceVariables, point: OperatingPoint) -> None:
+    """Constrain the losses, and a network's voltages and currents, by their tangents at `point`."""
     program, system, schedule = builder.program, builder.system, point.schedule
     if system.kron:
         used = system.sources.is_generator
         b = system.kron.b[np.ix_(used, used)]
-        change = _changes(builder, np.broadcast_to(b, (builder.steps, *b.shape)), point.trust_weight)
-        program.rows(
-            schedule.p_mw[:, used], schedule.p_mw[:, used], (1, flows.units.p[:, used]), (-1, change)
-        )
+        change = _add_trust_region(builder, np.broadcast_to(b, (builder.steps, *b.shape)), point.trust_weight)
+        at = schedule.p_mw[:, used]
+        program.rows(at, at, (1, flows.units.p[:, used]), (-1, change))
         loss_mw, slope = system.kron.loss_mw(schedule.p_mw), system.kron.gradient(schedule.p_mw)[:, used]
     else:
-        change, loss_mw, slope = _network(builder, flows, point)
+        change, loss_mw, slope = _add_network_limits(builder, flows, point)
     program.add(program.rows(loss_mw, loss_mw, (1, flows.loss))[:, None], (-slope, change))
 
 
-def _changes(builder: ModelBuilder, curvature: Floats, trust_weight: float) -> Ints:
-    """Variables (time, move) for the moves from the schedule, in MW.
+def _add_trust_region(builder: ModelBuilder, curvature: Floats, trust_weight: float) -> Ints:
+    """Add variables d (time, move) for the moves from the operating point, in MW, and return them.
 
-    They cost `trust_weight` times d'Cd, for the losses' curvature C (time, move, move). With a weight of 1,
-    each solve is a Newton step.
+    Their penalty is `trust_weight` times d'Cd, for the losses' curvature C (time, move, move). With a weight
+    of 1, each solve is a Newton step.
     """
     program, size, shape = builder.program, builder.system.typical_mw, curvature.shape[:2]
     change = program.variables(np.full(shape, -np.inf), np.inf, size)
     if trust_weight:
         values, vectors = np.linalg.eigh(curvature)
-        turned = program.variables(np.full(shape, -np.inf), np.inf, size)
-        program.add(program.rows(0, 0, (-1, turned))[:, None], (vectors, change[..., None]))
+        rotated = program.variables(np.full(shape, -np.inf), np.inf, size)
+        program.add(program.rows(0, 0, (-1, rotated))[:, None], (vectors, change[..., None]))
         square = program.variables(np.zeros(shape), np.inf, size**2)
-        program.product(square, program.one, turned[..., None])
-        builder.trust_region.append((trust_weight * np.maximum(np.abs(values), 1e-5 / size) / size, square))
+        program.product(square, program.one, rotated[..., None])
+        penalty = trust_weight * np.maximum(np.abs(values), _LEAST_CURVATURE / size) / size
+        builder.trust_region.append((penalty, square))
     return change
 
 
-def _network(
+def _add_network_limits(
     builder: ModelBuilder, flows: BalanceVariables, point: OperatingPoint
 ) -> tuple[Ints, Floats, Floats]:
+    """Add the linearised network limits. Return the moves, the losses in MW, and their sensitivities."""
     program, system, links = builder.program, builder.system, builder.system.connections
     schedule, sources = point.schedule, len(system.sources)
     # The moves: active power at each node with an asset, reactive power likewise, and shedding.
@@ -104,56 +124,51 @@ def _network(
     np.add.at(at.T, len(p_nodes) + q_move, schedule.q_mvar[:, able].T)
     at[:, -1] = schedule.unserved_mw
     injection = system.injection(schedule)
-    for _ in range(30):  # without a flow at the schedule, look from a point nearer to an idle network
-        slopes, curvature, (loss_mw, vm_pu, loading, _) = _differences(system, injection, directions)
-        lost = np.isnan(slopes[0].sum(axis=0))
-        if not lost.any():
+    for _ in range(_RETREATS):
+        flow, sensitivity = _solve_flow(system, injection), _sensitivities(system, injection, directions)
+        unsolved = np.isnan(sensitivity.loss_mw.sum(axis=0))
+        if not unsolved.any():
             break
-        retreat = 0.2 * lost[:, None] * (np.eye(len(directions))[-1] * sheddable_mw[:, None] - at)
+        retreat = _RETREAT * unsolved[:, None] * (np.eye(len(directions))[-1] * sheddable_mw[:, None] - at)
         at, injection = at + retreat, injection + np.einsum("tk,ktn->tn", retreat, directions)
 
-    change = _changes(builder, np.nan_to_num(curvature), point.trust_weight)
+    currents = sensitivity.weighted_current.transpose(1, 0, 2)
+    curvature = currents @ currents.transpose(0, 2, 1)
+    change = _add_trust_region(builder, np.nan_to_num(curvature), point.trust_weight)
     rows = program.rows(at, at, (-1, change))
     program.add(rows[:, p_move], (links.share, np.hstack([flows.units.p, flows.storage])[:, links.asset]))
     program.add(rows[:, len(p_nodes) + q_move], (1, flows.units.q[:, able]))
     program.add(rows[:, -1], (sheddable_mw, flows.shed))
-    for value, slope, limit, near, soft in (
-        (vm_pu, slopes[1], system.v_max_pu, _NEAR_PU, True),
-        (-vm_pu, -slopes[1], -system.v_min_pu, _NEAR_PU, True),
-        (loading, slopes[2], 1.0, 1 - _NEAR_LOADING, True),
-        (-vm_pu, -slopes[1], -COLLAPSE_PU, 0.3, False),
+    for value, slope, limit, near, most_slack in (
+        (flow.vm_pu, sensitivity.vm_pu, system.v_max_pu, _NEAR_VOLTAGE_PU, np.inf),
+        (-flow.vm_pu, -sensitivity.vm_pu, -system.v_min_pu, _NEAR_VOLTAGE_PU, np.inf),
+        (flow.loading, sensitivity.loading, 1.0, _NEAR_LOADING, np.inf),
+        (-flow.vm_pu, -sensitivity.vm_pu, -COLLAPSE_PU, _NEAR_COLLAPSE_PU, 0),
     ):
         step, place = np.nonzero(value > limit - near)
-        excess = builder.slack(RelaxationRank.LIMITS, np.full(len(step), np.inf if soft else 0), 0.1, 1.0)
+        excess = builder.slack(RelaxationRank.LIMITS, np.full(len(step), most_slack), LIMIT_SLACK_SCALE, 1.0)
         limited = program.rows(-np.inf, limit - value[step, place], (-1, excess))
         program.add(limited[:, None], (np.nan_to_num(slope[:, step, place].T), change[step]))
-    return change, np.nan_to_num(loss_mw), np.nan_to_num(slopes[0].T)
+    return change, np.nan_to_num(flow.loss_mw), np.nan_to_num(sensitivity.loss_mw.T)
 
 
-def _observed(system: System, injection: Complexes) -> list[Floats]:
-    """For injections (case, node): the losses, the voltages that can move, the rated edges' loading, and
-    the edges' currents, weighted so that their squares sum to the losses in them."""
-    net = system.network
-    assert net is not None
+def _solve_flow(system: System, injection: Complexes) -> _FlowQuantities:
     flow = system.power_flow.solve(injection)
-    watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], np.r_[net.slack_nodes, net.held_nodes])
+    net = flow.network
     rated = np.isfinite(np.minimum(net.i_max_from, net.i_max_to))
-    loading = flow.edge_loading[:, rated] if rated.any() else np.zeros((len(injection), 0))
-    drop = flow.voltage[:, net.from_node] / net.tap - flow.voltage[:, net.to_node]
-    current = drop / net.z * np.sqrt(np.abs(net.z.real))
-    loss_mw = flow.slack.real + injection.real.sum(axis=1)
-    return [loss_mw, flow.vm_pu[:, watched], loading, np.hstack([current.real, current.imag])]
+    current = flow.series_current * np.sqrt(np.abs(net.z.real))
+    return _FlowQuantities(
+        loss_mw=flow.slack.real + injection.real.sum(axis=1),
+        vm_pu=flow.vm_pu[:, net.monitored_nodes],
+        loading=flow.edge_loading[:, rated] if rated.any() else np.zeros((len(injection), 0)),
+        weighted_current=np.hstack([current.real, current.imag]),
+    )
 
 
-def _differences(
-    system: System, injection: Complexes, directions: Complexes
-) -> tuple[list[Floats], Floats, list[Floats]]:
-    """The slopes of what is observed along directions (move, time, node), the losses' curvature
-    (time, move, move), and what is observed at the injection itself."""
-    step, slopes = 1e-3 * system.typical_mw, []
+def _sensitivities(system: System, injection: Complexes, directions: Complexes) -> _FlowQuantities:
+    """Central differences per MW, at `injection` (time, node) along `directions` (move, time, node)."""
+    step, slopes = _DIFFERENCE_STEP * system.typical_mw, []
     for direction in directions:
-        up, down = (_observed(system, injection + size * direction) for size in (step, -step))
+        up, down = (_solve_flow(system, injection + size * direction) for size in (step, -step))
         slopes.append([(a - b) / (2 * step) for a, b in zip(up, down)])
-    stacked = [np.array(part) for part in zip(*slopes)]
-    currents = stacked[3].transpose(1, 0, 2)
-    return stacked, currents @ currents.transpose(0, 2, 1), _observed(system, injection)
+    return _FlowQuantities(*(np.array(part) for part in zip(*slopes)))

@@ -9,21 +9,30 @@ from mgsim.powerflow.network import Network
 from mgsim.system.model import Kron
 from mgsim.system.sources import SQUARE
 
-# Below this voltage a feeder counts as collapsed, and load is shed.
-COLLAPSE_PU = 0.6
-_HIGHEST_PU = 3.0
+COLLAPSE_PU = 0.6  # below this voltage a feeder counts as collapsed, and load is shed
+LIMIT_SLACK_SCALE = 0.1  # a typical violation of a network limit in pu, by which the solvers scale its slack
+_HIGHEST_PU = 3.0  # far above any real voltage; it only keeps the variables bounded
+_SQUARED_SLACK_WEIGHT = 0.5  # near 1 pu, an excess in a square is twice the excess in the quantity itself
+_UNREACHABLE_RATING = 30  # a rating of this many typical flows is taken never to bind, and gets no constraint
+_LEAST_COST_CURVATURE = 1e-3  # share of the largest; B is divided by the curvatures, so none may be 0
+_ZERO_EIGENVALUE = 1e-14  # share of the largest; smaller ones are rounding error
+# These only set the scales of variables, as shares or multiples of the typical power.
+_LEAST_LOSS_SCALE = 1e-6  # for a B matrix that is almost zero
+_LEAST_FLOW_SCALE = 0.02  # for an edge that carries almost nothing
+_LARGEST_ASSET_SCALE = 3  # an asset that dwarfs the load will seldom run at its rating
+_PROBE = 1e-3  # share of the connected power: so light a load that its flow is solvable, and nearly linear
 
 
 def convex_losses(builder: ModelBuilder, flows: BalanceVariables, limit_currents: bool = False) -> None:
     """Add the convex relaxation of the system's losses. `limit_currents` tightens that of a network."""
     if network := builder.system.network:
-        branch_flow(builder, flows, network, limit_currents)
+        _add_branch_flow(builder, flows, network, limit_currents)
     elif kron := builder.system.kron:
-        kron_losses(builder, flows, kron)
+        _add_kron_losses(builder, flows, kron)
 
 
-def kron_losses(builder: ModelBuilder, flows: BalanceVariables, kron: Kron) -> None:
-    """loss ≥ P'(B + D)P - D·s + B0·P + B00, with s standing for P² and D making B + D convex.
+def _add_kron_losses(builder: ModelBuilder, flows: BalanceVariables, kron: Kron) -> None:
+    """Require loss ≥ P'(B + D)P - D·s + B0·P + B00, with s standing for P² and D making B + D convex.
 
     The costs hold s down to P² wherever they curve more than D does, so this is exact for most indefinite B.
     """
@@ -32,21 +41,18 @@ def kron_losses(builder: ModelBuilder, flows: BalanceVariables, kron: Kron) -> N
     b, shift = kron.b[np.ix_(used, used)], np.zeros(len(kron.b0))
     if len(used):
         curvature = np.maximum(units.curves[SQUARE, used], 0)
-        curvature = np.maximum(curvature, 1e-3 * curvature.max()) if curvature.any() else np.ones(len(used))
+        least = _LEAST_COST_CURVATURE * curvature.max() if curvature.any() else 1.0
+        curvature = np.maximum(curvature, least)
         lowest = np.linalg.eigvalsh(b / np.sqrt(np.outer(curvature, curvature)))[0]
         shift[used] = max(-lowest, 0) * curvature
     units.need_squares(shift > 0)
-    low, high, shifted = units.low_mw[:, shift > 0], units.high_mw[:, shift > 0], np.s_[:, shift > 0]
-    program.rows(
-        -np.inf,
-        0,
-        (1, units.square[shifted]),
-        (-low - high, units.p[shifted]),
-        (low * high, units.on[shifted]),
-    )
+    shifted = np.s_[:, shift > 0]
+    low, high = units.low_mw[shifted], units.high_mw[shifted]
+    chord = (-low - high, units.p[shifted]), (low * high, units.on[shifted])
+    program.rows(-np.inf, 0, (1, units.square[shifted]), *chord)
     values, vectors = np.linalg.eigh(b + np.diag(shift[used]))
-    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-14 * values.max(initial=0)]
-    size = max(np.square(units.size_mw[used] @ root).sum(), 1e-6 * builder.system.typical_mw)
+    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > _ZERO_EIGENVALUE * values.max(initial=0)]
+    size = max(np.square(units.size_mw[used] @ root).sum(), _LEAST_LOSS_SCALE * builder.system.typical_mw)
     w = program.variables(np.full((builder.steps, root.shape[1]), -np.inf), np.inf, np.sqrt(size))
     program.add(program.rows(0, 0, (-1, w))[:, None], (root, units.p[:, used, None]))
     most = np.square(units.high_mw[:, used] @ np.abs(root)).sum(axis=1)
@@ -56,11 +62,13 @@ def kron_losses(builder: ModelBuilder, flows: BalanceVariables, kron: Kron) -> N
     program.add(rows[:, None], (-kron.b0, units.p), (shift, units.square))
 
 
-def branch_flow(builder: ModelBuilder, flows: BalanceVariables, net: Network, limit_currents: bool) -> None:
-    """The cone relaxation of the branch-flow equations (Farivar & Low 2013), with taps and shunts."""
+def _add_branch_flow(
+    builder: ModelBuilder, flows: BalanceVariables, net: Network, limit_currents: bool
+) -> None:
+    """Add the cone relaxation of the branch-flow equations (Farivar & Low 2013), with taps and shunts."""
     program, system, steps = builder.program, builder.system, builder.steps
-    size, tap = _edge_sizes(builder, net), 1 / np.abs(net.tap) ** 2
-    v = _voltages(builder, net)
+    size, tap = _edge_sizes(builder), 1 / np.abs(net.tap) ** 2
+    v = _add_voltage_limits(builder, net)
     shape = (steps, len(net.z))
     p, q = (program.variables(np.full(shape, -np.inf), np.inf, size) for _ in range(2))
     # The current is squared, and referred to the from node's voltage: current v = p² + q².
@@ -79,110 +87,111 @@ def branch_flow(builder: ModelBuilder, flows: BalanceVariables, net: Network, li
         program.low[flows.loss] = 0
     links, net_demand = system.connections, system.demand - system.existing
     powers = np.hstack([flows.units.p, flows.storage])[:, links.asset]
-    reactive = np.hstack([flows.units.q, np.full(flows.storage.shape, program.variables(0.0, 0.0))])[
-        :, links.asset
-    ]
+    no_reactive = np.full(flows.storage.shape, program.variables(0.0, 0.0))
+    reactive = np.hstack([flows.units.q, no_reactive])[:, links.asset]
+    # The active and the reactive balance of each node, left free where the grid or a PV node makes it up.
     for part, flow, fed, free in (
         (np.real, p, powers, net.slack_nodes),
-        (np.imag, q, reactive, np.r_[net.slack_nodes, net.held_nodes]),
+        (np.imag, q, reactive, net.regulated_nodes),
     ):
         low, high = part(net_demand).copy(), part(net_demand).copy()
         low[:, free], high[:, free] = -np.inf, np.inf
-        rows = program.rows(
-            low, high, (-part(shunt.conj()), v), (part(system.sheddable), flows.shed[:, None])
-        )
+        rows = program.rows(low, high, (-part(shunt.conj()), v))
+        program.add(rows, (part(system.sheddable), flows.shed[:, None]))
         program.add(rows[:, links.node], (links.share, fed))
         program.add(rows[:, net.from_node], (-1, flow))
         program.add(rows[:, net.to_node], (1, flow), (-part(z), current))
     program.add(program.rows(0, 0, (-1, flows.loss))[:, None], (z.real, current), (shunt.real, v))
 
+    # The thermal limit at each end of an edge, on the series current and the shunt current together.
     for rating, y, end_v, sign, series in (
         (net.i_max_from / np.sqrt(tap), net.y_from, (tap, v_from), 1, 1.0),
         (net.i_max_to, net.y_to, (1.0, v_to), -1, 1 + 2 * (net.y_to * net.z).real),
     ):
-        edges = rating < 30 * (size + np.abs(y))
-        over = builder.slack(RelaxationRank.LIMITS, np.full((steps, edges.sum()), np.inf), 1.0, 0.5)
+        edges = rating < _UNREACHABLE_RATING * (size + np.abs(y))
+        over = _squared_slack(builder, edges.sum(), scale=1.0)
         terms = [(series / tap, current), (np.abs(y) ** 2 * end_v[0], end_v[1])]
         terms += [(2 * sign * y.real, p), (-2 * sign * y.imag, q)]
         chosen = [(factor[edges] / rating[edges] ** 2, variable[:, edges]) for factor, variable in terms]
         program.rows(-np.inf, 1, *chosen, (-1, over))
     if limit_currents:
-        _limit_currents(builder, flows, net, (p, q, current), shunt)
+        _add_current_bounds(builder, flows, net, (p, q, current), shunt)
 
 
-def _voltages(builder: ModelBuilder, net: Network) -> Ints:
-    """Squared voltages (time, node)."""
+def _squared_slack(builder: ModelBuilder, count: int, scale: float) -> Ints:
+    """Add slack (time, count) for limits on squared voltages or currents."""
+    unlimited = np.full((builder.steps, count), np.inf)
+    return builder.slack(RelaxationRank.LIMITS, unlimited, scale, _SQUARED_SLACK_WEIGHT)
+
+
+def _add_voltage_limits(builder: ModelBuilder, net: Network) -> Ints:
+    """Add the squared voltages (time, node) in pu², with their limits and set points, and return them."""
     program, system = builder.program, builder.system
     low, high = np.full(net.nodes, COLLAPSE_PU**2), np.full(net.nodes, _HIGHEST_PU**2)
-    set_nodes = np.r_[net.slack_nodes, net.held_nodes]
-    watched = np.setdiff1d(net.bus_node[net.bus_node >= 0], set_nodes)
+    regulated, monitored = net.regulated_nodes, net.monitored_nodes
     if not builder.elastic:
-        low[watched], high[watched] = max(system.v_min_pu, COLLAPSE_PU) ** 2, system.v_max_pu**2
-    low[set_nodes] = high[set_nodes] = np.r_[np.abs(net.slack_v), net.held_vm] ** 2
+        low[monitored], high[monitored] = max(system.v_min_pu, COLLAPSE_PU) ** 2, system.v_max_pu**2
+    low[regulated] = high[regulated] = np.r_[np.abs(net.slack_v), net.held_vm] ** 2
     v = program.variables(np.tile(low, (builder.steps, 1)), high)
     if builder.elastic:
-        outside = builder.slack(RelaxationRank.LIMITS, np.full(v[:, watched].shape, np.inf), 0.1, 0.5)
-        program.rows(system.v_min_pu**2, np.inf, (1, v[:, watched]), (1, outside))
-        program.rows(-np.inf, system.v_max_pu**2, (1, v[:, watched]), (-1, outside))
+        outside = _squared_slack(builder, len(monitored), LIMIT_SLACK_SCALE)
+        program.rows(system.v_min_pu**2, np.inf, (1, v[:, monitored]), (1, outside))
+        program.rows(-np.inf, system.v_max_pu**2, (1, v[:, monitored]), (-1, outside))
     return v
 
 
-def _edge_sizes(builder: ModelBuilder, net: Network) -> Floats:
-    """A typical flow (edge,), from a small load in proportion to what is connected at each node."""
+def _edge_sizes(builder: ModelBuilder) -> Floats:
+    """Estimate each edge's typical flow (edge,) in MVA, from a light load wherever something connects."""
     system, links = builder.system, builder.system.connections
     storage_mw = system.storage_mw(system.stores.charge_mw).max(axis=0)
-    sizes = np.minimum(np.r_[system.sources.rated_mw, storage_mw], 3 * system.typical_mw)
+    sizes = np.minimum(np.r_[system.sources.rated_mw, storage_mw], _LARGEST_ASSET_SCALE * system.typical_mw)
     weight = np.abs(system.demand).max(axis=0) + np.abs(system.existing)
     np.add.at(weight, links.node, sizes[links.asset] * links.share / 2)
-    voltage = system.power_flow.solve(np.array([0 * weight, -1e-3 * weight], complex)).voltage
-    series = (voltage[:, net.from_node] / net.tap - voltage[:, net.to_node]) / net.z
-    size = np.nan_to_num(1e3 * np.abs(series[1] - series[0]) + np.abs(series[0]), nan=system.typical_mw)
-    return np.asarray(np.maximum(size, 0.02 * system.typical_mw))
+    idle, loaded = system.power_flow.solve(np.array([0 * weight, -_PROBE * weight], complex)).series_current
+    size = np.nan_to_num(1 / _PROBE * np.abs(loaded - idle) + np.abs(idle), nan=system.typical_mw)
+    return np.asarray(np.maximum(size, _LEAST_FLOW_SCALE * system.typical_mw))
 
 
-def _limit_currents(
+def _add_current_bounds(
     builder: ModelBuilder,
     flows: BalanceVariables,
     net: Network,
     edges: tuple[Ints, Ints, Ints],
     shunt: Complexes,
 ) -> None:
-    """Bound each current from above on the tree-like parts, so that fewer losses can be invented.
+    """Bound each current from above on the radial parts of the network, to narrow the relaxation gap.
 
-    What lies behind an edge bounds its flows, and p² + q² lies below its chord between those bounds.
+    The assets and loads downstream of an edge bound its flows, and p² + q² lies below its chord between
+    those bounds. `edges` holds the variables p, q and squared current; `shunt` (node,) is in pu.
     """
     program, system, links = builder.program, builder.system, builder.system.connections
     p, q, current = edges
-    watched = np.isin(np.arange(net.nodes), net.bus_node)
-    v_low = np.where(watched, max(system.v_min_pu, COLLAPSE_PU), COLLAPSE_PU) ** 2
-    v_high = np.where(watched, system.v_max_pu, _HIGHEST_PU) ** 2
+    monitored = np.isin(np.arange(net.nodes), net.bus_node)
+    v_low = np.where(monitored, max(system.v_min_pu, COLLAPSE_PU), COLLAPSE_PU) ** 2
+    v_high = np.where(monitored, system.v_max_pu, _HIGHEST_PU) ** 2
     v_low[net.slack_nodes] = np.abs(net.slack_v) ** 2
     v_low[net.held_nodes] = net.held_vm**2
-    # What each node draws, with all behind it: (least or most, time, node, active or reactive).
+    # What each node draws, with all downstream of it: (least or most, time, node, active or reactive).
     drawn = np.zeros((2, builder.steps, net.nodes, 2))
     storage = -system.storage_mw(system.stores.charge_mw), system.storage_mw(system.stores.discharge_mw)
     for end, limit, stored, pick in (
         (0, program.high, storage[1], np.minimum),
         (1, program.low, storage[0], np.maximum),
     ):
-        fed = (
-            np.hstack([limit[flows.units.p] + 1j * limit[flows.units.q], stored])[:, links.asset]
-            * links.share
-        )
+        fed = np.hstack([limit[flows.units.p] + 1j * limit[flows.units.q], stored])
         total = system.demand - system.existing
-        np.subtract.at(total.T, links.node, fed.T)
+        np.subtract.at(total.T, links.node, (fed[:, links.asset] * links.share).T)
         by_shunt = [np.column_stack([shunt.real, -shunt.imag]) * v[:, None] for v in (v_low, v_high)]
         drawn[end] = np.stack([total.real, total.imag], axis=-1) + pick(*by_shunt)
     touching: list[set[int]] = [set() for _ in range(net.nodes)]
     for edge, ends in enumerate(zip(net.from_node, net.to_node)):
         for node in ends:
             touching[node].add(edge)
-    anchored = {*net.slack_nodes, *net.held_nodes}
     leaves = [node for node in range(net.nodes) if len(touching[node]) == 1]
     bounded: list[tuple[int, Floats, Floats]] = []
     while leaves:
         node = leaves.pop()
-        if node in anchored or len(touching[node]) != 1:
+        if node in net.regulated_nodes or len(touching[node]) != 1:
             continue
         edge = touching[node].pop()
         parent, tap = net.from_node[edge] + net.to_node[edge] - node, np.abs(net.tap[edge]) ** 2

@@ -1,4 +1,4 @@
-"""Finds a schedule that the true power flow bears out."""
+"""Finds a schedule whose losses, voltages and currents agree with the AC power flow."""
 
 import math
 from dataclasses import replace
@@ -13,8 +13,17 @@ from mgsim.planning.model.builder import RelaxationRank
 from mgsim.planning.model.horizon import HorizonModel, Options, SolvedPlan
 from mgsim.system.model import Schedule, System
 
-_ROUNDS, _FREE_ROUNDS = 24, 2
-_LARGE = 300  # nodes times steps
+NEGLIGIBLE_SLACK = 1e-7  # less weighted slack is solver residual, and relaxes no limit
+_ROUNDS = 24  # of linearisation at most: trades time against the chance of converging
+_FREE_ROUNDS = 2  # the first rounds choose the integers again, which is slow; the rest keep them
+_LARGE = 300  # nodes times steps; from about here, the cones take far longer than linearised losses
+_RELAXATION_GAP = 2e-5  # a larger relative gap is worth one more solve, with current limits, for the bound
+_TRUST_GROWTH = 1.7  # of the trust region's penalty each round: more converges sooner, but may stop short
+_TRUST_GROWTH_WITH_SLACK = 3  # faster, since linearised limits oscillate around the point of least violation
+_LOSS_TOLERANCE = 2e-7  # share of the typical power; tighter costs rounds, looser leaves an imbalance
+_EXCESS_TOLERANCE = 5e-8  # in pu of voltage or loading; well below the audit's 1e-6 pu
+_EXCESS_PER_SLACK = 1.3  # slack is on squared voltages and currents, so it only approximates the true excess
+_NO_FLOW_MISMATCH = 1e3  # so large that a schedule without a power flow ranks below those that have one
 
 
 def is_large(system: System) -> bool:
@@ -25,22 +34,21 @@ def is_large(system: System) -> bool:
 def solve_with_losses(
     system: System, options: Options, search_limits: SearchLimits, valves: bool = False
 ) -> SolvedPlan | None:
-    """The convex model's answer if its losses are the true ones, and otherwise a local optimum near it."""
-    # Slack keeps a network from being projected out of an integer search, and no bound is at stake.
-    on_cones = replace(search_limits, rounds=1) if is_large(system) and options.elastic else search_limits
-    relaxed = solve_horizon(HorizonModel(system, options, convex_losses), on_cones, valves)
+    """Solve the convex relaxation. If its losses are not the true ones, find a local optimum near it."""
+    # An elastic model has no Benders cuts to speed up its integer search, and needs no bound.
+    limits = replace(search_limits, rounds=1) if is_large(system) and options.elastic else search_limits
+    relaxed = solve_horizon(HorizonModel(system, options, convex_losses), limits, valves)
     if relaxed is None or not _flow_mismatch(system, relaxed):
         return relaxed
     bound = relaxed.bound
-    found = solve_linearised(
-        system, options, search_limits, relaxed.schedule, bound, valves
-    ) or _with_mismatch(system, relaxed)
+    found = solve_linearised(system, options, search_limits, relaxed.schedule, bound, valves)
+    found = found or _with_mismatch(system, relaxed)
     wants_bound = search_limits.final and options.around_mw is None and not found.relaxes_limits
-    if wants_bound and system.network and relative_gap(found.objective, bound, system.typical_cost) > 2e-5:
-        tighter = solve_horizon(
-            HorizonModel(system, options, partial(convex_losses, limit_currents=True)), search_limits, valves
-        )
-        bound = max(bound, tighter.bound) if tighter else bound
+    gap = relative_gap(found.objective, bound, system.typical_cost)
+    if wants_bound and system.network and gap > _RELAXATION_GAP:
+        model = HorizonModel(system, options, partial(convex_losses, limit_currents=True))
+        if tighter := solve_horizon(model, search_limits, valves):
+            bound = max(bound, tighter.bound)
     return replace(found, bound=bound)
 
 
@@ -52,16 +60,18 @@ def solve_linearised(
     bound: float = -math.inf,
     valves: bool = False,
 ) -> SolvedPlan | None:
-    """Solve again and again with the losses linearised at the last schedule, held ever nearer to it."""
+    """Solve repeatedly with the losses linearised at the last schedule, in a shrinking trust region.
+
+    `start` is the first operating point. The search ends early if it reaches the lower bound `bound`.
+    """
     best: SolvedPlan | None = None
     last: SolvedPlan | None = None
-    trust_weight = 1.0
+    trust_weight, size = 1.0, system.typical_cost
+    has_integers = valves or (options.on is None and bool(system.sources.commitment.free.any()))
     for round_ in range(_ROUNDS):
         schedule = last.schedule if last else start
         # At first all choices are made again, with no trust region, since that suits the integer solver.
-        free = round_ < _FREE_ROUNDS and (
-            valves or (options.on is None and bool(system.sources.commitment.free.any()))
-        )
+        free = has_integers and round_ < _FREE_ROUNDS
         near = replace(
             options,
             on=options.on if free else schedule.on,
@@ -69,53 +79,49 @@ def solve_linearised(
         )
         losses = partial(linear_losses, point=OperatingPoint(schedule, 0.0 if free else trust_weight))
         found = solve_horizon(HorizonModel(system, near, losses), search_limits, valves and free)
-        found = found or solve_horizon(
-            HorizonModel(system, replace(near, elastic=True), losses), search_limits
-        )
+        if found is None:
+            found = solve_horizon(HorizonModel(system, replace(near, elastic=True), losses), search_limits)
         if found is None:
             break
-        stalled = (
-            last and not free and search_limits.closed(last.objective, found.objective, system.typical_cost)
-        )
+        stalled = last and not free and search_limits.closed(last.objective, found.objective, size)
         last, options = found, replace(options, elastic=found.relaxes_limits)
-        # A least violation is a corner that the linearised limits swing around, so close in on it faster.
-        trust_weight *= 1 if free else 3 if found.relaxes_limits else 1.7
+        if not free:
+            trust_weight *= _TRUST_GROWTH_WITH_SLACK if found.relaxes_limits else _TRUST_GROWTH
         if not search_limits.final and not _flow_mismatch(system, found, first_step=True):
             return found
         if not _flow_mismatch(system, found):
             best = found if best is None or found.beats(best) else best
-            if (
-                stalled
-                or search_limits.closed(best.objective, bound, system.typical_cost)
-                or search_limits.seconds_left <= 0
-            ):
+            optimal = search_limits.closed(best.objective, bound, size)
+            if stalled or optimal or search_limits.seconds_left <= 0:
                 break
     return best or (last and _with_mismatch(system, last))
 
 
-def _with_mismatch(system: System, answer: SolvedPlan) -> SolvedPlan:
-    return replace(
-        answer,
-        slack=answer.slack
-        + np.eye(len(RelaxationRank))[RelaxationRank.LIMITS] * _flow_mismatch(system, answer),
-    )
+def _with_mismatch(system: System, plan: SolvedPlan) -> SolvedPlan:
+    """Count the plan's flow mismatch as slack on its limits, so that an accurate plan beats it."""
+    slack = plan.slack.copy()
+    slack[RelaxationRank.LIMITS] += _flow_mismatch(system, plan)
+    return replace(plan, slack=slack)
 
 
-def _flow_mismatch(system: System, answer: SolvedPlan, first_step: bool = False) -> float:
-    """By how much the true flow breaks what the answer claims. 0 if it doesn't.
+def _flow_mismatch(system: System, plan: SolvedPlan, first_step: bool = False) -> float:
+    """The plan's relative error in losses plus the limit violations that it missed; 0 within tolerance.
 
-    With `first_step`, only what would keep that step from being carried out counts.
+    With `first_step`, only that step counts, and an error in losses that the grid can make up does not.
     """
-    loss_mw, excess = true_state(system, answer.schedule)
-    wrong_mw = np.abs(loss_mw - answer.loss_mw)
+    loss_mw, excess = true_state(system, plan.schedule)
+    error_mw = np.abs(loss_mw - plan.loss_mw)
     if first_step:
-        tie_mw = answer.schedule.tie_mw[0]
-        room_mw = min(system.tie.import_max_mw[0] - tie_mw, system.tie.export_max_mw[0] + tie_mw)
-        wrong_mw, excess = wrong_mw[:1] * (not wrong_mw[0] < room_mw), excess[:1]
-    # Slack on squared voltages and currents is near the excess itself, but not equal to it.
-    claimed = answer.slack[RelaxationRank.LIMITS]
-    hidden = excess.max() - 5e-8 if claimed < 1e-7 else excess.sum() - 1.3 * claimed
-    wrong = wrong_mw.max() / system.typical_mw
-    return (
-        0.0 if wrong <= 2e-7 and hidden <= 0 else float(np.nan_to_num(wrong + max(hidden, 0), nan=1e3)) + 2e-7
-    )
+        tie_mw = plan.schedule.tie_mw[0]
+        headroom_mw = min(system.tie.import_max_mw[0] - tie_mw, system.tie.export_max_mw[0] + tie_mw)
+        error_mw, excess = error_mw[:1] * (not error_mw[0] < headroom_mw), excess[:1]
+    slack = plan.slack[RelaxationRank.LIMITS]
+    if slack < NEGLIGIBLE_SLACK:
+        missed = excess.max() - _EXCESS_TOLERANCE
+    else:
+        missed = excess.sum() - _EXCESS_PER_SLACK * slack
+    error = error_mw.max() / system.typical_mw
+    if error <= _LOSS_TOLERANCE and missed <= 0:
+        return 0.0
+    # Adding the tolerance lifts any mismatch above NEGLIGIBLE_SLACK.
+    return float(np.nan_to_num(error + max(missed, 0), nan=_NO_FLOW_MISMATCH)) + _LOSS_TOLERANCE
