@@ -6,12 +6,14 @@ from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.model.builder import ModelBuilder
 from mgsim.planning.solvers.program import Program
 
+_ROUNDING = 1e-9  # so that a duration of exactly some steps is not rounded to one more or one fewer
+
 
 def commit(builder: ModelBuilder, given: Bools | None) -> tuple[Ints, Ints, Ints]:
-    """Variables (time, source) for running, starting and stopping. `given` fixes the first."""
+    """Add unit commitment. Return variables (time, source) for on, start and stop; `given` fixes on."""
     program, rules, h = builder.program, builder.system.sources.commitment, builder.step_h
     elapsed_h = np.arange(builder.steps)[:, None] * h + rules.initial_spell_h
-    held = elapsed_h < np.where(rules.initial_on, rules.min_up_h, rules.min_down_h) - 1e-9
+    held = elapsed_h < np.where(rules.initial_on, rules.min_up_h, rules.min_down_h) - _ROUNDING
     low, high = ~rules.free | (held & rules.initial_on), ~(held & ~rules.initial_on)
     if given is not None:
         low, high = low | given, high & given
@@ -28,15 +30,22 @@ def commit(builder: ModelBuilder, given: Bools | None) -> tuple[Ints, Ints, Ints
     running, starting, stopping = on[:, units], start[:, units], stop[:, units]
     before = program.variables(rules.initial_on[units] * 1.0, rules.initial_on[units] * 1.0)
     program.rows(0, 0, (1, running), (-1, np.vstack([before, running[:-1]])), (-1, starting), (1, stopping))
-    up, down = (
-        np.maximum(np.ceil(hours[units] / h - 1e-9), 1) for hours in (rules.min_up_h, rules.min_down_h)
-    )
+    # A unit that started within its minimum up time is on; one that stopped within its down time is off.
+    up, down = np.maximum(np.ceil(np.array([rules.min_up_h, rules.min_down_h])[:, units] / h - _ROUNDING), 1)
     _add_recent(program, program.rows(-np.inf, 0, (-1, running)), starting, up, 1)
     _add_recent(program, program.rows(-np.inf, 1, (1, running)), stopping, down, 1)
+    _add_start_costs(builder, units, starting, stopping, elapsed_h)
+    return on, start, stop
 
-    hot = program.variables(np.zeros(running.shape), 1.0)
-    window = np.floor(rules.hot_within_h[units] / h + 1e-9) + 1
-    still_warm = (~rules.initial_on & (elapsed_h <= rules.hot_within_h + 1e-9))[:, units] * 1.0
+
+def _add_start_costs(
+    builder: ModelBuilder, units: Ints, starting: Ints, stopping: Ints, elapsed_h: Floats
+) -> None:
+    """Charge each start as cold, less the saving if a recent stop makes it a hot start."""
+    program, rules, h = builder.program, builder.system.sources.commitment, builder.step_h
+    hot = program.variables(np.zeros(starting.shape), 1.0)
+    window = np.floor(rules.hot_within_h[units] / h + _ROUNDING) + 1
+    still_warm = (~rules.initial_on & (elapsed_h <= rules.hot_within_h + _ROUNDING))[:, units] * 1.0
     program.rows(-np.inf, 0, (1, hot), (-1, starting))
     _add_recent(program, program.rows(-np.inf, still_warm, (1, hot)), stopping, window, -1)
     saving = rules.cold_cost[units] - rules.hot_cost[units]
@@ -44,12 +53,10 @@ def commit(builder: ModelBuilder, given: Bools | None) -> tuple[Ints, Ints, Ints
     for unit in np.flatnonzero(saving < 0):
         program.rows(still_warm[:, unit] - 1, np.inf, (1, hot[:, unit]), (-1, starting[:, unit]))
         for lag in range(1, min(int(window[unit]), builder.steps)):
-            program.rows(
-                -1, np.inf, (1, hot[lag:, unit]), (-1, starting[lag:, unit]), (-1, stopping[:-lag, unit])
-            )
+            restart = (-1, starting[lag:, unit]), (-1, stopping[:-lag, unit])
+            program.rows(-1, np.inf, (1, hot[lag:, unit]), *restart)
     weight = builder.system.cost_weight
     builder.costs += [(weight * rules.cold_cost[units], starting), (-weight * saving, hot)]
-    return on, start, stop
 
 
 def _add_recent(program: Program, rows: Ints, events: Ints, window: Floats, sign: int) -> None:

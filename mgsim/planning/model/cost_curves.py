@@ -1,4 +1,7 @@
-"""The shape of one unit's curve: where it has corners, and lines that lie below it."""
+"""The corners and the convex envelope of a unit's cost curve.
+
+A `curve` is (CURVE_ROWS,). Its prohibited `zones` (zone, 2) and its limits `low` and `high` are in MW.
+"""
 
 import math
 
@@ -17,7 +20,8 @@ from mgsim.system.sources import (
     curve_values,
 )
 
-_SAMPLES = 512
+_SAMPLES = 512  # intervals in an envelope; the margin for what lies between them falls with their square
+_ROUNDING = 1e-9  # points closer than this, in MW or as a share of a range, differ only by rounding
 
 
 def is_nonconvex(curves: Floats) -> Bools:
@@ -40,15 +44,16 @@ def concave_part(curves: Floats) -> Floats:
 
 
 def valve_points(curve: Floats, low: float, high: float) -> Floats:
-    """Those strictly between two outputs."""
+    """The valve points, in MW, that lie strictly between `low` and `high`."""
     if not curve[VALVE]:
         return np.zeros(0)
     period, origin = math.pi / curve[VALVE_RATE], curve[VALVE_FROM]
-    first, last = math.floor((low - origin) / period + 1e-9) + 1, math.ceil((high - origin) / period - 1e-9)
+    first = math.floor((low - origin) / period + _ROUNDING) + 1
+    last = math.ceil((high - origin) / period - _ROUNDING)
     return np.asarray(origin + period * np.arange(first, last))
 
 
-def in_zone(zones: Floats, p_mw: Floats, margin: Floats | float = 1e-9) -> Bools:
+def in_zone(zones: Floats, p_mw: Floats, margin: Floats | float = _ROUNDING) -> Bools:
     """Whether outputs lie inside any of the zones (..., zone, 2), which broadcast with them."""
     p_mw, margin = np.asarray(p_mw)[..., None], np.asarray(margin)[..., None]
     return np.asarray(((zones[..., 0] + margin < p_mw) & (p_mw < zones[..., 1] - margin)).any(axis=-1))
@@ -80,7 +85,7 @@ def envelope(curve: Floats, zones: Floats, low: float, high: float, tangents: in
 
     p_mw = samples(curve, zones, low, high, _SAMPLES)
     values = curve_values(curve, p_mw)
-    apart = np.diff(p_mw, prepend=-np.inf) > 1e-9 * (high - low)
+    apart = np.diff(p_mw, prepend=-np.inf) > _ROUNDING * (high - low)
     x, y = p_mw[apart], values[apart]
     slopes = np.zeros(1)
     if len(x) > 1:
