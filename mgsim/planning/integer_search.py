@@ -44,7 +44,7 @@ class SearchLimits:
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
-    def closed(self, objective: float, bound: float, size: float) -> bool:
+    def gap_closed(self, objective: float, bound: float, size: float) -> bool:
         return relative_gap(objective, bound, size) <= self.gap
 
 
@@ -73,7 +73,7 @@ def _minimise_slack(model: HorizonModel, search_limits: SearchLimits) -> Solutio
     """Minimise the slack of each rank in turn, and constrain the model to stay at that minimum."""
     builder, program = model.builder, model.program
     weights = [builder.vector(builder.slacks[rank]) for rank in RelaxationRank]
-    # Most often only the last rank has to give way, and one solve shows that.
+    # Most often only the last rank has to be relaxed, and one solve shows that.
     high = np.where(sum(weights[: RelaxationRank.LIMITS]) > 0, 0, program.high)
     found = solve_relaxed(program, builder.goal(RelaxationRank.LIMITS), program.low, high)
     found = None if found is None or model.breaks_discrete_choice(found.x) else found
@@ -154,12 +154,12 @@ class _IntegerSearch:
             point = solve_mixed(model.program, goal, cuts, gap, limits.nodes, seconds, not self.incumbent)
             if point is None:
                 return
-            bound_rose = not limits.closed(point.bound, self.bound, goal.size)
+            bound_rose = not limits.gap_closed(point.bound, self.bound, goal.size)
             self.bound = max(self.bound, point.bound)
             feasible = self._try_choices(point)
             split, cut = model.tighten(point.x, self._valves), cuts.add_tangents(point.x, only_violated=True)
             # If the node limit stopped HiGHS short, it would do so again.
-            if self.incumbent and not limits.closed(point.objective, point.bound, goal.size):
+            if self.incumbent and not limits.gap_closed(point.objective, point.bound, goal.size):
                 return
             progressed = (bound_rose or round_ == 0) if feasible else (cut and not cuts.projects)
             if not (split or progressed):

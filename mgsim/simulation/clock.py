@@ -26,9 +26,9 @@ def simulate(day: Day, operator: Operator, progress: Progress = silent) -> None:
 
 def _weather_and_load(clock: simpy.Environment, day: Day, operator: Operator) -> Process:
     known = operator.known
-    for step, (offered_mw, factor) in enumerate(zip(day.offered_mw, day.load_factor)):
-        operator.surprised |= factor != 1 or not np.array_equal(offered_mw, known.offered_mw[step])
-        known.offered_mw[step], known.load_factor[step] = offered_mw, factor
+    for step, (available_mw, factor) in enumerate(zip(day.available_mw, day.load_factor)):
+        operator.surprised |= factor != 1 or not np.array_equal(available_mw, known.available_mw[step])
+        known.available_mw[step], known.load_factor[step] = available_mw, factor
         yield clock.timeout(1)
 
 

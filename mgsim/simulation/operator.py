@@ -96,7 +96,7 @@ class Operator:
     def _window(self, t: int) -> tuple[Floats, Floats]:
         """Within one ramp of the last output and, as far as that allows, of the plan's next."""
         sources, state, on = self.system.sources, self._state, self.schedule.on[t]
-        high = self.known.offered_mw[t] * on
+        high = self.known.available_mw[t] * on
         if sources.at_full_output:
             return high, high
         rise, fall = sources.ramp_limits_mw(state.on, on)
@@ -114,8 +114,8 @@ class Operator:
         problem = self.problem(t, off_plan)
         planned = problem.candidate(self.schedule.p_mw[t], self.schedule.q_mvar[t])
         if off_plan:  # wind and PV that the plan used in full follow the weather
-            offered_mw = self._reference.offered_mw[t - self._reference.made_at]
-            full = ~problem.step.is_generator & (self.schedule.p_mw[t] >= offered_mw * (1 - 1e-4))
+            available_mw = self._reference.available_mw[t - self._reference.made_at]
+            full = ~problem.step.is_generator & (self.schedule.p_mw[t] >= available_mw * (1 - 1e-4))
             planned[: problem.size][full] = problem.step.high_mw[full]
         proposal = None
         if off_plan and self._nonconvex and self._settings.refine:
@@ -172,7 +172,7 @@ class Operator:
             group_max_mw=group_max,
         )
         conditions = StepConditions(
-            fixed_q_mvar=sources.fixed_q_mvar(self.known.offered_mw[t]),
+            fixed_q_mvar=sources.fixed_q_mvar(self.known.available_mw[t]),
             injection=injection,
             excess_allowed=0.0 if off_plan else reference.excess[at],
             emission_curves=sources.emission * on,
@@ -197,9 +197,12 @@ class Operator:
             return bool(np.any(planned_mw < stores.discharge_mw[slots] * (1 - 1e-6) - 1e-12))
         if decision.tie_mw > step.tie.low_mw + noticeable_mw:
             return False
-        renewable, offered_mw = ~step.is_generator, self._reference.offered_mw[t - self._reference.made_at]
-        spilt_mw = (self.known.offered_mw[t] - decision.p_mw)[renewable].sum()
-        foreseen_mw = (offered_mw - self.schedule.p_mw[t])[renewable].sum()
+        renewable, available_mw = (
+            ~step.is_generator,
+            self._reference.available_mw[t - self._reference.made_at],
+        )
+        spilt_mw = (self.known.available_mw[t] - decision.p_mw)[renewable].sum()
+        foreseen_mw = (available_mw - self.schedule.p_mw[t])[renewable].sum()
         room = planned_mw > -stores.charge_mw[slots] * (1 - 1e-6)
         return bool(spilt_mw > noticeable_mw > foreseen_mw and room.any())
 

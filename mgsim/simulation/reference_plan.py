@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.planning.losses.linearisation import network_state, true_state
+from mgsim.planning.losses.linearisation import losses_and_excess, network_losses_and_excess
 from mgsim.planning.model.builder import NEGLIGIBLE_SLACK, RelaxationRank
 from mgsim.planning.model.horizon import SolvedPlan
 from mgsim.system.model import System
@@ -20,11 +20,11 @@ class ReferencePlan:
         self.answer, self.made_at = answer, made_at
         self.stop = made_at + system.time.steps
         self.levels = [charge.level(schedule.tie_mw, system.time.step_h) for charge in tie.charges]
-        self.offered_mw = system.sources.p_max_mw.copy()
+        self.available_mw = system.sources.p_max_mw.copy()
         self.excess = np.zeros(system.time.steps)
         self.breaches = np.zeros(system.time.steps, bool)  # steps in which it found no way to keep a limit
         if answer.slack[RelaxationRank.LIMITS] > NEGLIGIBLE_SLACK:
-            self.excess = np.nan_to_num(true_state(system, schedule)[1])
+            self.excess = np.nan_to_num(losses_and_excess(system, schedule)[1])
             self.breaches = (self.excess > _NOISE) | (answer.step_slack > _NOISE)
         burnt = (curve_values(system.sources.emission, schedule.p_mw) * schedule.on).sum(axis=1)
         self.emission = (burnt + tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
@@ -50,7 +50,7 @@ class ReferencePlan:
         if system.network is None:
             return True
         injection = self._injection[own] + system.fed_in(np.pad(fed_mw, ((0, 0), (len(system.sources), 0))))
-        return bool(np.all(network_state(system, injection)[1] <= self.excess[own] + _NOISE))
+        return bool(np.all(network_losses_and_excess(system, injection)[1] <= self.excess[own] + _NOISE))
 
 
 def _room_mw(system: System, answer: SolvedPlan) -> Floats:

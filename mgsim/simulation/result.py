@@ -157,12 +157,12 @@ def _inputs(system: System) -> dict[str, Any]:
     sources, stores = system.sources, system.stores
     values: dict[str, Any] = {"emission_price": system.emission_price}
     for name, share in (("available_p10_mw", 0.1), ("available_p90_mw", 0.9)):
-        offered_mw = np.where(sources.is_generator, np.nan, sources.p_max_mw)
+        available_mw = np.where(sources.is_generator, np.nan, sources.p_max_mw)
         for weather in system.weather:
-            offered_mw[:, weather.source] = (
+            available_mw[:, weather.source] = (
                 weather.states.output_quantile(share) * sources.rated_mw[weather.source]
             )
-        values[name] = variables.by_asset(system, offered_mw)
+        values[name] = variables.by_asset(system, available_mw)
     values["capacity_mwh"] = variables.stored(system, stores.max_mwh[stores.slot_store])
     values["p_min_mw"] = variables.by_asset(system, sources.p_min_mw)[0]
     values["p_rated_mw"] = variables.by_asset(system, sources.rated_mw)[0]

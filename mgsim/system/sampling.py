@@ -17,7 +17,7 @@ _COUNT_ROUNDING = 1e-6  # so that the rounding error in a sum of expected vehicl
 
 @dataclass(frozen=True)
 class Day:
-    offered_mw: Floats  # (time, source) available power
+    available_mw: Floats  # (time, source) available power
     load_factor: Floats  # (time,) actual load over expected load
     count: Floats  # (store,) number of vehicles; 1 for a battery
 
@@ -36,7 +36,7 @@ def sample_day(system: System, seed: int, sample: int) -> Day:
             rng = _stream(seed, sample, _WEATHER, *weather.stream)
             quantiles[weather.stream] = ndtr(_autoregressive(rng, system.time.steps, correlation))
         output = weather.states.at(quantiles[weather.stream])
-        day.offered_mw[:, weather.source] = output * system.sources.rated_mw[weather.source]
+        day.available_mw[:, weather.source] = output * system.sources.rated_mw[weather.source]
     if uncertainty.load_std_share:
         deviation = _autoregressive(_stream(seed, sample, _LOAD), system.time.steps, correlation)
         day.load_factor[:] = np.maximum(1 + uncertainty.load_std_share * deviation, 0)
@@ -59,7 +59,7 @@ def on_day(system: System, day: Day) -> System:
     """The system with this day's weather, load and vehicles."""
     return replace(
         system,
-        sources=replace(system.sources, p_max_mw=day.offered_mw),
+        sources=replace(system.sources, p_max_mw=day.available_mw),
         loads=system.loads.times(day.load_factor),
         stores=replace(system.stores, count=day.count),
     )

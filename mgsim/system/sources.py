@@ -103,9 +103,9 @@ class Sources:
     def is_generator(self) -> Bools:
         return np.array([kind == "generator" for kind in self.kinds], bool)
 
-    def fixed_q_mvar(self, offered_mw: Floats) -> Floats:
+    def fixed_q_mvar(self, available_mw: Floats) -> Floats:
         """The reactive power that induction turbines feed in at this available power. It is negative."""
-        return np.where(self.induction, -_INDUCTION_MVAR - _INDUCTION_MVAR_PER_MW2 * offered_mw**2, 0.0)
+        return np.where(self.induction, -_INDUCTION_MVAR - _INDUCTION_MVAR_PER_MW2 * available_mw**2, 0.0)
 
     def q_limit_mvar(self, p_mw: Floats) -> Floats:
         """The greatest reactive power, in either direction, at this output."""

@@ -26,7 +26,7 @@ def simulated(wind_kw, **tables):
     island = {"time": {"steps": len(wind_kw)}, "load": {"site": {"p_kw": 50}}, "wind": WIND} | tables
     job = day.prepare(mgsim.Scenario(island))
     plan, weather = day.make_plan(job), expected_day(job.system)
-    weather.offered_mw[:, -1] = np.divide(wind_kw, 1e3)
+    weather.available_mw[:, -1] = np.divide(wind_kw, 1e3)
     return day.sampled(job, plan, plan.reference.answer.schedule.p_mw, 0, weather)
 
 
@@ -67,7 +67,7 @@ def test_later_weather_leaves_earlier_dispatch_unchanged(name):
     stores = job.system.stores
     mixed = replace(
         one,
-        offered_mw=np.vstack([one.offered_mw[:14], other.offered_mw[14:]]),
+        available_mw=np.vstack([one.available_mw[:14], other.available_mw[14:]]),
         load_factor=np.r_[one.load_factor[:14], other.load_factor[14:]],
         count=np.where(stores.slot_step[stores.first_slot] < 14, one.count, other.count),
     )

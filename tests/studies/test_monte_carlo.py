@@ -18,7 +18,7 @@ def draws(data, days, changes=None):
 
 
 def offered_kw(data, days, changes=None):
-    return np.array([one.offered_mw for one in draws(data, days, changes)[1]]) * 1e3
+    return np.array([one.available_mw for one in draws(data, days, changes)[1]]) * 1e3
 
 
 def test_persistent_wind_keeps_its_weibull_marginal():

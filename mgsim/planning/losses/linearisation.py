@@ -44,16 +44,16 @@ class _FlowQuantities(NamedTuple):
     weighted_current: Floats  # (time, 2 × edge) real and imaginary parts, whose squares sum to the I²R losses
 
 
-def true_state(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
+def losses_and_excess(system: System, schedule: Schedule) -> tuple[Floats, Floats]:
     """Return the losses in MW and the `limit_excess`, both (time,). They are NaN without a power flow."""
     if system.network is None:
         none = np.zeros(system.time.steps)
         return (system.kron.loss_mw(schedule.p_mw) if system.kron else none), none
-    return network_state(system, system.injection(schedule))
+    return network_losses_and_excess(system, system.injection(schedule))
 
 
-def network_state(system: System, injection: Complexes) -> tuple[Floats, Floats]:
-    """Like `true_state`, for injections (time, node) in MW + j Mvar."""
+def network_losses_and_excess(system: System, injection: Complexes) -> tuple[Floats, Floats]:
+    """Like `losses_and_excess`, for injections (time, node) in MW + j Mvar."""
     flow = _solve_flow(system, injection)
     return flow.loss_mw, limit_excess(flow.vm_pu, flow.loading, system.v_min_pu, system.v_max_pu)
 
@@ -68,7 +68,7 @@ def marginal_losses(system: System, schedule: Schedule) -> Floats:
     return np.nan_to_num(sensitivity.loss_mw.T[:, of_source])
 
 
-def linear_losses(builder: ModelBuilder, flows: BalanceVariables, point: OperatingPoint) -> None:
+def add_linearised_losses(builder: ModelBuilder, flows: BalanceVariables, point: OperatingPoint) -> None:
     """Constrain the losses, and a network's voltages and currents, by their tangents at `point`."""
     program, system, schedule = builder.program, builder.system, point.schedule
     if system.kron:
@@ -96,7 +96,7 @@ def _add_trust_region(builder: ModelBuilder, curvature: Floats, trust_weight: fl
         rotated = program.variables(np.full(shape, -np.inf), np.inf, size)
         program.add(program.rows(0, 0, (-1, rotated))[:, None], (vectors, change[..., None]))
         square = program.variables(np.zeros(shape), np.inf, size**2)
-        program.product(square, program.one, rotated[..., None])
+        program.rotated_cone(square, program.one, rotated[..., None])
         penalty = trust_weight * np.maximum(np.abs(values), _LEAST_CURVATURE / size) / size
         builder.trust_region.append((penalty, square))
     return change

@@ -23,7 +23,7 @@ _LARGEST_ASSET_SCALE = 3  # an asset that dwarfs the load will seldom run at its
 _PROBE = 1e-3  # share of the connected power: so light a load that its flow is solvable, and nearly linear
 
 
-def convex_losses(builder: ModelBuilder, flows: BalanceVariables, limit_currents: bool = False) -> None:
+def add_relaxed_losses(builder: ModelBuilder, flows: BalanceVariables, limit_currents: bool = False) -> None:
     """Add the convex relaxation of the system's losses. `limit_currents` tightens that of a network."""
     if network := builder.system.network:
         _add_branch_flow(builder, flows, network, limit_currents)
@@ -57,7 +57,7 @@ def _add_kron_losses(builder: ModelBuilder, flows: BalanceVariables, kron: Kron)
     program.add(program.rows(0, 0, (-1, w))[:, None], (root, units.p[:, used, None]))
     most = np.square(units.high_mw[:, used] @ np.abs(root)).sum(axis=1)
     quadratic = program.variables(0.0, most, size)
-    program.product(quadratic, program.one, w)
+    program.rotated_cone(quadratic, program.one, w)
     rows = program.rows(kron.b00_mw, kron.b00_mw, (1, flows.loss), (-1, quadratic))
     program.add(rows[:, None], (-kron.b0, units.p), (shift, units.square))
 
@@ -76,7 +76,7 @@ def _add_branch_flow(
     v_from, v_to, z = v[:, net.from_node], v[:, net.to_node], net.z / tap
     if not builder.elastic:
         program.inner = np.hstack([v, p, q, current])
-    program.product(current, v_from, np.stack([p, q], axis=-1))
+    program.rotated_cone(current, v_from, np.stack([p, q], axis=-1))
     drop = (2 * net.z.real, p), (2 * net.z.imag, q), (-(np.abs(net.z) ** 2) / tap, current)
     program.rows(0, 0, (1, v_to), (-tap, v_from), *drop)
 

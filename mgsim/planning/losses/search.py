@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 
 from mgsim.planning.integer_search import SearchLimits, relative_gap, solve_horizon
-from mgsim.planning.losses.linearisation import OperatingPoint, linear_losses, true_state
-from mgsim.planning.losses.relaxation import convex_losses
-from mgsim.planning.model.builder import RelaxationRank
+from mgsim.planning.losses.linearisation import OperatingPoint, add_linearised_losses, losses_and_excess
+from mgsim.planning.losses.relaxation import add_relaxed_losses
+from mgsim.planning.model.builder import NEGLIGIBLE_SLACK, RelaxationRank
 from mgsim.planning.model.horizon import HorizonModel, Options, SolvedPlan
 from mgsim.system.model import Schedule, System
 
-NEGLIGIBLE_SLACK = 1e-7  # less weighted slack is solver residual, and relaxes no limit
 _ROUNDS = 24  # of linearisation at most: trades time against the chance of converging
 _FREE_ROUNDS = 2  # the first rounds choose the integers again, which is slow; the rest keep them
 _LARGE = 300  # nodes times steps; from about here, the cones take far longer than linearised losses
@@ -37,7 +36,7 @@ def solve_with_losses(
     """Solve the convex relaxation. If its losses are not the true ones, find a local optimum near it."""
     # An elastic model has no Benders cuts to speed up its integer search, and needs no bound.
     limits = replace(search_limits, rounds=1) if is_large(system) and options.elastic else search_limits
-    relaxed = solve_horizon(HorizonModel(system, options, convex_losses), limits, valves)
+    relaxed = solve_horizon(HorizonModel(system, options, add_relaxed_losses), limits, valves)
     if relaxed is None or not _flow_mismatch(system, relaxed):
         return relaxed
     bound = relaxed.bound
@@ -46,7 +45,7 @@ def solve_with_losses(
     wants_bound = search_limits.final and options.around_mw is None and not found.relaxes_limits
     gap = relative_gap(found.objective, bound, system.typical_cost)
     if wants_bound and system.network and gap > _RELAXATION_GAP:
-        model = HorizonModel(system, options, partial(convex_losses, limit_currents=True))
+        model = HorizonModel(system, options, partial(add_relaxed_losses, limit_currents=True))
         if tighter := solve_horizon(model, search_limits, valves):
             bound = max(bound, tighter.bound)
     return replace(found, bound=bound)
@@ -77,13 +76,13 @@ def solve_linearised(
             on=options.on if free else schedule.on,
             around_mw=schedule.p_mw if valves and not free else options.around_mw,
         )
-        losses = partial(linear_losses, point=OperatingPoint(schedule, 0.0 if free else trust_weight))
+        losses = partial(add_linearised_losses, point=OperatingPoint(schedule, 0.0 if free else trust_weight))
         found = solve_horizon(HorizonModel(system, near, losses), search_limits, valves and free)
         if found is None:
             found = solve_horizon(HorizonModel(system, replace(near, elastic=True), losses), search_limits)
         if found is None:
             break
-        stalled = last and not free and search_limits.closed(last.objective, found.objective, size)
+        stalled = last and not free and search_limits.gap_closed(last.objective, found.objective, size)
         last, options = found, replace(options, elastic=found.relaxes_limits)
         if not free:
             trust_weight *= _TRUST_GROWTH_WITH_SLACK if found.relaxes_limits else _TRUST_GROWTH
@@ -91,7 +90,7 @@ def solve_linearised(
             return found
         if not _flow_mismatch(system, found):
             best = found if best is None or found.beats(best) else best
-            optimal = search_limits.closed(best.objective, bound, size)
+            optimal = search_limits.gap_closed(best.objective, bound, size)
             if stalled or optimal or search_limits.seconds_left <= 0:
                 break
     return best or (last and _with_mismatch(system, last))
@@ -109,7 +108,7 @@ def _flow_mismatch(system: System, plan: SolvedPlan, first_step: bool = False) -
 
     With `first_step`, only that step counts, and an error in losses that the grid can make up does not.
     """
-    loss_mw, excess = true_state(system, plan.schedule)
+    loss_mw, excess = losses_and_excess(system, plan.schedule)
     error_mw = np.abs(loss_mw - plan.loss_mw)
     if first_step:
         tie_mw = plan.schedule.tie_mw[0]

@@ -9,7 +9,7 @@ from mgsim.planning.solvers.program import Program
 _ROUNDING = 1e-9  # so that a duration of exactly some steps is not rounded to one more or one fewer
 
 
-def commit(builder: ModelBuilder, given: Bools | None) -> tuple[Ints, Ints, Ints]:
+def add_commitment(builder: ModelBuilder, given: Bools | None) -> tuple[Ints, Ints, Ints]:
     """Add unit commitment. Return variables (time, source) for on, start and stop; `given` fixes on."""
     program, rules, h = builder.program, builder.system.sources.commitment, builder.step_h
     elapsed_h = np.arange(builder.steps)[:, None] * h + rules.initial_spell_h

@@ -131,7 +131,7 @@ class HorizonModel:
     def answer(self, solution: Solution, bound: float) -> SolvedPlan:
         """The plan that a solution of the program stands for, given a lower bound on its goal."""
         builder, system = self.builder, self.builder.system
-        x = np.r_[solution.x, np.zeros(len(self.program) - len(solution.x))]
+        x = self.program.padded(solution.x)
         imbalance_mw = self._tie.imbalance_mw(x, system.tie.connected)
         on = x[self.units.on] > 0.5
         schedule = Schedule(

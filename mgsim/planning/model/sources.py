@@ -4,7 +4,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.model.builder import ModelBuilder
-from mgsim.planning.model.commitment import commit
+from mgsim.planning.model.commitment import add_commitment
 from mgsim.planning.solvers.program import Term
 from mgsim.system.sources import CONSTANT, EXP, EXP_RATE, LINEAR, SQUARE, Sources
 
@@ -31,7 +31,7 @@ class SourceModel:
         self._builder = builder
         program, system = builder.program, builder.system
         sources = system.sources
-        self.on, self._start, self._stop = commit(builder, on)
+        self.on, self._start, self._stop = add_commitment(builder, on)
         self.low_mw, self.high_mw = reachable_mw(sources)
         self.size_mw = np.minimum(sources.rated_mw, np.maximum(system.typical_mw, 2 * sources.p_min_mw))
         must, may = program.low[self.on], program.high[self.on]
@@ -64,7 +64,7 @@ class SourceModel:
         self.square[:, new] = program.variables(
             np.zeros(self.p[:, new].shape), np.inf, self.size_mw[new] ** 2
         )
-        program.product(self.square[:, new], self.on[:, new], self.p[:, new, None])
+        program.rotated_cone(self.square[:, new], self.on[:, new], self.p[:, new, None])
         self._squared |= new
 
     def _add_exponentials(self, units: Bools) -> None:
@@ -112,5 +112,5 @@ class SourceModel:
         s_max = program.variables(
             sources.s_max_mva[rated], sources.s_max_mva[rated], sources.s_max_mva[rated]
         )
-        program.product(s_max, s_max, np.stack([self.p[:, rated], q[:, rated]], axis=-1))
+        program.rotated_cone(s_max, s_max, np.stack([self.p[:, rated], q[:, rated]], axis=-1))
         return q

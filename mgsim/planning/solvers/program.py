@@ -101,7 +101,7 @@ class Program:
             used = value != 0
             self._entries.append((row[used], column[used], value[used].astype(float)))
 
-    def product(self, u: Ints, v: Ints, w: Ints) -> None:
+    def rotated_cone(self, u: Ints, v: Ints, w: Ints) -> None:
         """Require u v ≥ the sum of w² over w's last axis."""
         if w.size:
             u, v = (np.broadcast_to(a, w.shape[:-1]).ravel() for a in (u, v))

@@ -98,8 +98,7 @@ class _Knapsack:
     def _unit(self, unit: int) -> _Item:
         step, weight = self._step, self._weight[unit]
         shape = step.curves[:, unit], step.zones_mw[unit], step.low_mw[unit], step.high_mw[unit]
-        corners, even = cost_curves.corners(*shape), np.linspace(*shape[2:], _SAMPLES + 1)
-        p_mw = np.union1d(corners, even[~cost_curves.in_zone(shape[1], even)])
+        corners, p_mw = cost_curves.corners(*shape), cost_curves.samples(*shape, _SAMPLES)
         corner = np.zeros(len(p_mw), bool)
         corner[np.searchsorted(p_mw, corners)] = True
         return _Item(
@@ -149,9 +148,9 @@ class _Knapsack:
         low, high = -_PRICE_RANGE * steep, _PRICE_RANGE * steep
         for _ in range(_BISECTIONS):
             price = (low + high) / 2
-            offered_mw = mw[np.arange(len(mw)), (cost - price * mw).argmin(axis=1)].sum()
-            offered_mw += pool.mw[(pool.cost - price * pool.mw).argmin()]
-            low, high = (price, high) if offered_mw < need_mw else (low, price)
+            available_mw = mw[np.arange(len(mw)), (cost - price * mw).argmin(axis=1)].sum()
+            available_mw += pool.mw[(pool.cost - price * pool.mw).argmin()]
+            low, high = (price, high) if available_mw < need_mw else (low, price)
         return float(price)
 
     def _cost_at(self, index: int, mw: Floats) -> Floats:

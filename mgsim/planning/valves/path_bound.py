@@ -13,7 +13,7 @@ import numpy as np
 from mgsim.arrays import Floats, Ints
 from mgsim.compiled import kernel
 from mgsim.planning.integer_search import SearchLimits, solve_relaxed
-from mgsim.planning.losses.relaxation import convex_losses
+from mgsim.planning.losses.relaxation import add_relaxed_losses
 from mgsim.planning.model import cost_curves
 from mgsim.planning.model.horizon import HorizonModel, Options
 from mgsim.system.model import System
@@ -43,7 +43,7 @@ def path_bound(system: System, weight: Floats, objective: float, search_limits: 
 
     `weight` (time, source) is 1 less the marginal losses, and `objective` is that of the incumbent.
     """
-    sources, model = system.sources, HorizonModel(system, Options(), convex_losses)
+    sources, model = system.sources, HorizonModel(system, Options(), add_relaxed_losses)
     ramped = np.minimum(sources.ramp_up_mw, sources.ramp_down_mw) < sources.rated_mw - sources.p_min_mw
     units = np.flatnonzero(model.nonconvexity.units & ramped & ~sources.commitment.free)
     if not len(units):
@@ -56,7 +56,7 @@ def path_bound(system: System, weight: Floats, objective: float, search_limits: 
         if relaxed is None:
             break
         bound = max(bound, relaxed.bound - model.builder.greatest_tie_break())
-        closed = search_limits.closed(objective, bound, model.builder.size)
+        closed = search_limits.gap_closed(objective, bound, model.builder.size)
         if closed or round_ == _ROUNDS or search_limits.seconds_left <= 0:
             break
         answer = model.answer(relaxed, bound)
