@@ -1,7 +1,8 @@
 """Names and counts as messages show them, for every layer."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
 
 
 def bus_id(value: object) -> int | str:
@@ -24,10 +25,21 @@ def quoted(text: object) -> str:
 
 
 def listed(names: Iterable[object], most: int = 30) -> str:
-    every = list(names)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(map(quoted, every[:most])) + more
+    return some(map(quoted, names), most)
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def unique_names(names: Iterable[str], reserved: Collection[str] = ()) -> list[str]:
+    """Number the names that repeat, as in "Van", "Van (2)". No new name is one of `reserved`."""
+    repeats: Counter[str] = Counter()
+    unique: dict[str, None] = {}
+    for name in names:
+        label = name
+        while label in unique or (label != name and label in reserved):
+            repeats[name] += 1
+            label = f"{name} ({repeats[name] + 1})"
+        unique[label] = None
+    return list(unique)

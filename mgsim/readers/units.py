@@ -103,10 +103,6 @@ def given_unit(text: str, origin: object) -> Unit:
     raise InputError(f"{origin}: `unit` can't be {quoted(text)}. Write a unit such as {examples}.")
 
 
-def is_unit(text: str) -> bool:
-    return parse_unit(text) is not None
-
-
 def stated_unit(name: str) -> Unit | None:
     """The unit in a header: 'Load [MW]', 'load_mw', 'Price in ct/kWh' or 'SpotPriceEUR'."""
     name = unicodedata.normalize("NFKC", name[:300])
@@ -130,6 +126,11 @@ def stated_unit(name: str) -> Unit | None:
         return parse_unit(letter[1].upper())
     money = _COMPILED[-1][1].search(_plain(spaced))
     return Unit(_spelling(money[0], name), "money", 1.0) if money else None
+
+
+def is_unstated(unit: Unit | None, target: Unit) -> bool:
+    """Tell whether the unit is absent, or is a bare currency where a price per energy is wanted."""
+    return unit is None or (unit.kind, target.kind) == ("money", "price")
 
 
 def conversion(unit: Unit, target: Unit, emission_unit: str | None = None) -> Conversion | None:

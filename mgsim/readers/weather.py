@@ -10,7 +10,7 @@ from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers.series.quantities import column_values, converted
 from mgsim.readers.series.resample import cut, span
-from mgsim.readers.series.selection import find_column, find_unit
+from mgsim.readers.series.selection import find_unit, require_column, untimed_columns
 from mgsim.readers.series.track import Track, read_track
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import notes, zones
@@ -44,8 +44,7 @@ QUANTITIES = {
             r"g i|poa|gti|global\w*|irradia\w+|\w*radiation|solar|insolation|\w*strahlung|sun|rayonnement",
         ),
         rf"{_FLAGS}|clear ?sky|clrsky|diffuse?\w*|direct|beam|dni|dhi|instant|\w*terrestrial|toa|infrared"
-        r"|zenith|azimuth"
-        r"|angle|elevation|height|illum\w*|h sun|duration",
+        r"|zenith|azimuth|angle|elevation|height|illum\w*|h sun|duration",
         -50,
         1500,
     ),
@@ -114,22 +113,15 @@ def read_weather(
     """Each quantity that the file has, in hours of `timing.home`. `columns` holds the user's choices."""
     table = _completed(table)
     if not find_time(table).dated:
-        raise InputError(
-            f"{table.path}: has no dates, which weather history needs. Add a column of time stamps."
-        )
+        raise table.error("has no dates, which weather history needs. Add a column of time stamps.")
     read = {}
     for key, quantity in QUANTITIES.items():
         chosen = columns.get(key)
-        name = (
-            (find_column(table, chosen) or table.name(chosen))
-            if chosen
-            else _column(table, key, hub_height_m)
-        )
-        if name:
+        if name := require_column(table, chosen) if chosen else _column(table, key, hub_height_m):
             read[key] = _hours(table, name, quantity, timing)
     if not read.keys() & {"irradiance", "wind"}:
-        raise InputError(
-            f"{table.path}: no column seems to hold irradiance or wind speed. "
+        raise table.error(
+            f"no column seems to hold irradiance or wind speed. "
             f"Name one with `irradiance` or `wind`: {listed(table.columns)}."
         )
     return read
@@ -137,26 +129,24 @@ def read_weather(
 
 def _column(table: Table, key: str, hub_height_m: float | None) -> str | None:
     quantity = QUANTITIES[key]
-    names = [name for name in table.columns if name not in find_time(table).every and table.sample(name)]
+    names = [name for name in untimed_columns(table) if table.sample(name)]
     names = [name for name in names if not has_word(re.sub(r"\(.{3,}\)|\[.*\]", "", name), quantity.others)]
     for pattern in quantity.names:
         found = [name for name in names if has_word(name, pattern)]
         heights = {name: height for name in found if (height := _height_m(table, name))}
         if key == "wind" and len(set(heights.values())) == len(found) > 1:
-            return min(
-                heights, key=lambda name: abs(np.log(heights[name] / (hub_height_m or _USUAL_HEIGHT_M)))
-            )
+            wanted_m = hub_height_m or _USUAL_HEIGHT_M
+            return min(heights, key=lambda name: abs(np.log(heights[name] / wanted_m)))
         if len(found) > 1:
-            raise InputError(f"{table.path}: the {key} could be {listed(found)}. Choose one with `{key}`.")
+            raise table.error(f"the {key} could be {listed(found)}. Choose one with `{key}`.")
         if found:
             return found[0]
     return None
 
 
 def _height_m(table: Table, name: str) -> float | None:
-    match = re.search(
-        r"(?<![\d.])(\d{1,3}) ?(m\b(?! s\b)|met[er])", words(f"{name} {notes.about(table, name)}")
-    )
+    label = words(f"{name} {notes.about(table, name)}")
+    match = re.search(r"(?<![\d.])(\d{1,3}) ?(m\b(?! s\b)|met[er])", label)
     if match is None and notes.convention(table).name == "NSRDB":
         return 2.0
     return (float(match[1]) or None) if match else None
@@ -168,61 +158,47 @@ def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hour
     try:
         track = read_track(table, name, values, timing)
     except InputError as error:
-        raise InputError(
-            *(message.replace("`timezone`", "`file_timezone`") for message in error.args)
-        ) from None
-    for first, second in track.clashes[:1]:
-        raise InputError(
-            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another "
-            "value. "
-            "If the clocks went back then, name the file's zone with `file_timezone`. Otherwise remove one "
-            "row."
-        )
+        raise InputError(*map(_with_own_option, error.args)) from None
+    cure = "name the file's zone with `file_timezone`. Otherwise remove one row"
+    track.refuse_clashes(track.clashes, cure)
     if usual_step(track.start) > 3 * HOUR or np.median(track.length) > 3 * HOUR:
-        raise InputError(
-            f"{table.path}: its rows are too far apart to tell the hours of a day. Export hourly data."
-        )
+        raise table.error("its rows are too far apart to tell the hours of a day. Export hourly data.")
     track, unit = converted(track, name, in_cells or find_unit(table, name, target), target)
     absurd = (track.values < quantity.lowest) | (track.values > quantity.highest)
     if absurd.sum() > 0.2 * np.isfinite(track.values).sum():
         raise InputError(
             f"{table.place(track.rows[absurd.argmax()])}: {quoted(name)} has many values outside "
-            f"{quantity.lowest:g} to "
-            f"{quantity.highest:g} {quantity.unit}. State its unit in brackets after its name, or choose "
-            "another column."
+            f"{quantity.lowest:g} to {quantity.highest:g} {quantity.unit}. "
+            "State its unit in brackets after its name, or choose another column."
         )
     # Pyranometers read a little below zero at night.
     floor = 0 if quantity.unit == "W/m2" else quantity.lowest
     track = replace(track, values=np.where(absurd, np.nan, np.maximum(track.values, floor)) + 0.0)
     assert track.clock is not None
-    said = [
-        f"column {quoted(name)}",
-        unit,
-        f"{counted(len(track.start), 'row')} of {np.median(track.length) / 60:g} min",
-    ]
-    said += [span(track), f"zone {track.clock.zone} ({track.clock.source})", *track.said]
-    said += [f"{counted(int(np.isnan(track.values).sum()), 'row')} without a value"] * bool(
-        np.isnan(track.values).any()
-    )
+    rows = f"{counted(len(track.start), 'row')} of {np.median(track.length) / 60:g} min"
+    zone = f"zone {track.clock.zone} ({track.clock.source})"
+    said = [f"column {quoted(name)}", unit, rows, span(track), zone, *track.said]
+    if gaps := int(np.isnan(track.values).sum()):
+        said.append(f"{counted(gaps, 'row')} without a value")
     said += [f"{absurd.sum():,} of them out of range"] * bool(absurd.any())
     said += ["the file may ignore summer time (see `file_timezone`)"] * bool(len(track.skipped))
     said += ["on the plane that the file was made for"] * has_word(name, "g i|poa|gti|tilted")
-    text = "; ".join(said).replace("`timezone`", "`file_timezone`")
+    text = _with_own_option("; ".join(said))
     return Hours(*_hourly_means(track, timing.home), _height_m(table, name), text)
+
+
+def _with_own_option(message: str) -> str:
+    return message.replace("`timezone`", "`file_timezone`")
 
 
 def _hourly_means(track: Track, timezone: str) -> tuple[Floats, Floats]:
     assert track.clock is not None
     zone = zones.named_zone(timezone)
-    if track.axis == "year":
-        # A typical year has no clock changes of its own: with no zone stated, its hours are the local ones.
-        own = track.clock.source == "assumed"
-        zone = zones.fixed(0) if own else zone
-        track = (
-            track
-            if own
-            else replace(track, start=np.maximum.accumulate(zones.instant(track.start, track.clock.zone)))
-        )
+    # A typical year has no clock changes of its own: with no zone stated, its hours are the local ones.
+    if track.axis == "year" and track.clock.source == "assumed":
+        zone = zones.fixed(0)
+    elif track.axis == "year":
+        track = replace(track, start=np.maximum.accumulate(zones.instant(track.start, track.clock.zone)))
     shift = zones.offset_at(track.start[:1], zone)[0]
     edges = np.arange((track.start[0] + shift) // HOUR * HOUR - shift, track.end[-1] + HOUR, HOUR)
     pieces = cut(track, edges)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -20,17 +21,13 @@ def faults(table: Table, step_h: float) -> Faults:
         case Header() if table.format > FORMAT:
             yield "format", f"is {table.format}, but this mgsim reads up to {FORMAT}. Upgrade mgsim."
         case Objective() if not table.cost_weight and not (table.emission_weight and table.emission_price):
-            yield (
-                "cost_weight",
-                "is 0 and emission has no price, so nothing is minimised. Set emission_price.",
-            )
+            cure = "Set emission_price."
+            yield "cost_weight", f"is 0 and emission has no price, so nothing is minimised. {cure}"
         case Load() if table.q_mvar is not None and table.power_factor != 1:
             yield "q_mvar", "is given beside power_factor. Keep one of them."
         case Grid() if math.isinf(table.import_max_mw) and np.any(np.mod(table.available, 1)):
-            yield (
-                "available",
-                "lies between 0 and 1, which scales {import_max_mw}. Give that, or use 0 and 1.",
-            )
+            cure = "Give that, or use 0 and 1."
+            yield "available", "lies between 0 and 1, which scales {import_max_mw}. " + cure
         case Network():
             yield from _network(table)
         case Generator():
@@ -49,7 +46,7 @@ def faults(table: Table, step_h: float) -> Faults:
 
 def _ordered(table: Table, *keys: str) -> Faults:
     given = [key for key in keys if getattr(table, key) is not None]
-    for low, high in zip(given, given[1:]):  # noqa: RUF007
+    for low, high in pairwise(given):
         if getattr(table, low) > getattr(table, high):
             default = "".join(
                 f" ({{{key}}} is {getattr(table, key):g} by default)"

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -55,11 +56,13 @@ class Scenario:
 Source: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
+@dataclass(frozen=True, eq=False)
 class Draft:
     """What the user wrote, merged but not yet validated. `origin` names its file in messages."""
 
-    def __init__(self, table: merge.Raw, folder: Path, origin: str) -> None:
-        self.table, self.folder, self.origin = table, folder, origin
+    table: merge.Raw
+    folder: Path
+    origin: str
 
     @classmethod
     def of(cls, source: Source) -> "Draft":

@@ -86,7 +86,7 @@ def _rows(table: Table, place: str, overridden: set[str]) -> list[tuple[str, str
     names = table.texts(keys.pop("name", "name"))
     columns = {key: _cells(table, key, column) for key, column in keys.items()}
     rows = []
-    for row, (name, line) in enumerate(zip(names, table.lines)):
+    for row, (name, line) in enumerate(zip(names, table.line_numbers)):
         if not name:
             raise InputError(f"{table.path}, line {line}: the unit has no name. Give it one.")
         given = {key: cells[row] for key, cells in columns.items() if cells[row] is not None}
@@ -104,7 +104,7 @@ def _cells(table: Table, key: str, column: str) -> list[Any]:
     if key == "bus":
         return [int(text) if text.isdecimal() else text or None for text in texts]
     if mega(key) == "zones_mw":
-        return [_zones(text, table, line) for text, line in zip(texts, table.lines)]
+        return [_zones(text, table, line) for text, line in zip(texts, table.line_numbers)]
     numbers = table.numbers(column).tolist()
     # A mark for a gap is not an empty cell: it goes on as text, to be refused by name.
     return [(text or None) if math.isnan(number) else number for number, text in zip(numbers, texts)]

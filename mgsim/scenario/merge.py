@@ -135,11 +135,10 @@ def parse_value(text: str) -> Any:
     try:
         return plain(tomllib.loads(f"value = {text}")["value"])
     except (ValueError, RecursionError):
-        return {"true": True, "false": False}.get(text.strip().lower(), _number_or(text.strip()))
-
-
-def _number_or(text: str) -> float | str:
-    return float(text) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", text) else text
+        text = text.strip()
+    if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", text):  # .5 and 5. are numbers, though not in TOML
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -206,21 +205,15 @@ def _rivals(key: str) -> set[str]:
 def _merged(below: Raw, above: Raw, depth: int = 0) -> Raw:
     rivals = set().union(*map(_rivals, above))
     # Assets may be named anything, so only plain keys can be rivals.
-    merged = {
-        key: value
-        for key, value in below.items()
-        if key in above or mega(key) not in rivals or (depth == 1 and _is_table(value))
-    }
+    assets = {key for key, old in below.items() if depth == 1 and isinstance(old, dict) and "file" not in old}
+    kept = assets | above.keys()
+    merged = {key: old for key, old in below.items() if key in kept or mega(key) not in rivals}
     for key, value in above.items():
         # Another file has other columns, so a series that names a file starts afresh.
         fresh = not isinstance(value, dict) or (depth > 0 and "file" in value)
         old = merged.get(key)
         merged[key] = value if fresh or not isinstance(old, dict) else _merged(old, value, depth + 1)
     return merged
-
-
-def _is_table(value: Any) -> bool:
-    return isinstance(value, dict) and "file" not in value
 
 
 def _parent(table: Raw, key: str) -> tuple[Raw, str]:

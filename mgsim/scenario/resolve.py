@@ -75,9 +75,8 @@ class Resolver:
         table = parent.get(key, {})
         if isinstance(table, dict):
             return table
-        self.problems.add(
-            place, f"must be a table of keys. Write it as [{place}{'.NAME' * (key in ASSETS)}]."
-        )
+        heading = f"{place}.NAME" if key in ASSETS else place
+        self.problems.add(place, f"must be a table of keys. Write it as [{heading}].")
         return {}
 
     def _assets(self, kind: str, group: Raw) -> dict[str, Table]:
@@ -111,9 +110,8 @@ class Resolver:
                 self.resolved.setdefault(kind, {})[name] = resolved
             elif not dropped and len(named) > 1 and len(table) == 1:
                 others = ", ".join(other for other in list(tables)[:12] if other != name)
-                self.problems.add(
-                    place, f"is a new asset. If you meant an existing one, these are: {others}."
-                )
+                message = f"is a new asset. If you meant an existing one, these are: {others}."
+                self.problems.add(place, message)
         return assets
 
     def _table(self, model: type[T], written: Raw, place: str, problems: Problems) -> tuple[T | None, Raw]:
@@ -147,16 +145,14 @@ class Resolver:
         understood = ""
         if isinstance(value, dict) and is_series(model, mega(key)):
             stamped = value.get("file") if isinstance(value.get("file"), dict) else None
-            series = validated(
-                SeriesFile, value | {"file": "pandas Series"} if stamped else value, place, problems
-            )
+            keys = value | {"file": "pandas Series"} if stamped else value
+            series = validated(SeriesFile, keys, place, problems)
             if series is None or self._time is None:
                 return None
             options = series.model_dump(exclude={"file", "scale"}, exclude_none=True)
             source = table_of(stamped, Path(series.file)) if stamped else Path(series.file)
-            reading = read_series(
-                source, self._time, series_unit(key), emission_unit=self._emission_unit, **options
-            )
+            options["emission_unit"] = self._emission_unit
+            reading = read_series(source, self._time, series_unit(key), **options)
             value, understood = (reading.values * series.scale).tolist(), reading.understood
         elif key == "sessions" and key in model.model_fields:
             value, understood = self._sessions(value, place, problems)
@@ -194,9 +190,8 @@ class Resolver:
                 if not asset.enabled:
                     continue
                 if not name.strip() or not name.isprintable():
-                    self.problems.add(
-                        f"{kind}.{name!r}", "the name is empty or has control characters. Rename it."
-                    )
+                    message = "the name is empty or has control characters. Rename it."
+                    self.problems.add(f"{kind}.{name!r}", message)
                 if kind != "load" and owner.setdefault(name, f"{kind}.{name}") != f"{kind}.{name}":
                     self.problems.add(f"{kind}.{name}", f"has the name of {owner[name]}. Rename it.")
                 if parts["network"] and asset.bus is None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mgsim.errors import InputError
-from mgsim.readers.series.selection import find_column
+from mgsim.readers.series.selection import require_column
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import stamps
-from mgsim.readers.times.columns import END, START, forms
+from mgsim.readers.times.columns import END, START, by_form, forms
 from mgsim.readers.units import stated_unit
 from mgsim.readers.words import has_word, words
 from mgsim.text import listed
@@ -60,27 +60,22 @@ class LogColumns:
 
 
 def find_log_columns(table: Table, names: Names) -> LogColumns:
-    arrival, departure, energy, label = (
-        name and (find_column(table, name) or table.name(name)) for name in names
-    )
+    arrival, departure, energy, label = (name and require_column(table, name) for name in names)
     lasting = [name for name in table.columns if _best([name], _DURATION) and table.sample(name)]
     formed = {name: form for name, form in forms(table).items() if name not in lasting or form != "clock"}
     for name in filter(None, (arrival, departure)):
-        formed.setdefault(
-            name, "stamp" if stamps.count_scale(table.sample(name)) else stamps.form(table.sample(name))
-        )
+        cells = table.sample(name)
+        formed.setdefault(name, "stamp" if stamps.count_scale(cells) else stamps.form(cells))
     leaving = [departure] if departure else _best(list(formed), _DEPARTURE)
     others = [name for name in formed if name not in leaving and not _best([name], _DEPARTURE)]
-    came = _moment(
-        table, "arrival", [arrival] if arrival else _best(others, _ARRIVAL) or others, formed, others
-    )
+    arriving = [arrival] if arrival else _best(others, _ARRIVAL) or others
+    came = _moment(table, "arrival", arriving, formed, others)
     partners = [name for name in formed if _best([name], _DEPARTURE)]
     left = _moment(table, "departure", leaving, formed, partners) if leaving else ()
     if len(came) == 1 and formed[came[0]] == "date" and (not left or formed[left[-1]] == "date"):
         raise _unknown(table, "arrival", [])
-    duration = (
-        None if left else next(iter(_best([name for name in lasting if name not in came], _DURATION)), None)
-    )
+    durations = _best([name for name in lasting if name not in came], _DURATION)
+    duration = durations[0] if durations and not left else None
     if not left and not duration:
         raise _unknown(table, "departure", [])
     labels = (name for pattern in _ID for name in table.columns if re.fullmatch(pattern, words(name)))
@@ -89,18 +84,15 @@ def find_log_columns(table: Table, names: Names) -> LogColumns:
 
 
 def _best(names: list[str], patterns: tuple[str, ...]) -> list[str]:
-    return next(
-        filter(None, ([name for name in names if has_word(name, pattern)] for pattern in patterns)), []
-    )
+    matches = ([name for name in names if has_word(name, pattern)] for pattern in patterns)
+    return next(filter(None, matches), [])
 
 
 def _moment(
     table: Table, key: str, names: list[str], formed: dict[str, str], partners: list[str]
 ) -> tuple[str, ...]:
     """The one stamp among `names`, or a date and a clock time of which one may come from `partners`."""
-    full, days, clocks = (
-        [name for name in names if formed[name] == form] for form in ("stamp", "date", "clock")
-    )
+    full, days, clocks = by_form(names, formed)
     # The same moment may be given in UTC and in local time.
     full = [name for name in full if has_word(name, "utc|gmt")] or full
     if len(full) == 1:
@@ -134,7 +126,5 @@ def _energy(table: Table, formed: dict[str, str]) -> tuple[str, ...]:
 def _unknown(table: Table, key: str, rivals: list[str]) -> InputError:
     what = {"arrival": "plug-in time", "departure": "plug-out time", "energy": "energy"}[key]
     if rivals:
-        return InputError(f"{table.path}: the {what} could be {listed(rivals)}. Choose one with `{key}`.")
-    return InputError(
-        f"{table.path}: no column seems to hold the {what}. Name it with `{key}`: {listed(table.columns)}."
-    )
+        return table.error(f"the {what} could be {listed(rivals)}. Choose one with `{key}`.")
+    return table.error(f"no column seems to hold the {what}. Name it with `{key}`: {listed(table.columns)}.")

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -24,7 +23,7 @@ from mgsim.readers.times.stamps import OpenDateOrder, Stamps, order_for, read_st
 from mgsim.readers.times.zones import DAY, HOUR, Clock
 from mgsim.readers.units import given_unit
 from mgsim.readers.words import has_word, require_choice
-from mgsim.text import counted, listed, quoted
+from mgsim.text import counted, listed, quoted, unique_names
 from mgsim.timegrid import TimeGrid
 
 _DURATION_UNITS = {
@@ -83,19 +82,18 @@ def read_sessions(
     except OpenDateOrder as error:
         log = _log(*source, replace(timing, date_order=order_for(error, grid.date)))
         assumed = "the order of day and month is assumed, to fit the scenario (see `date_order`); "
+    stays = (log.arrival, log.departure)
     if log.dated:
         origin = _origin(log, grid, path)
-        arrival_h, departure_h = (log.arrival - origin) / HOUR, (log.departure - origin) / HOUR
+        arrival_h, departure_h = ((times - origin) / HOUR for times in stays)
     else:
-        arrival_h, departure_h = (
-            np.array([grid.elapsed_h(time / HOUR) for time in times])
-            for times in (log.arrival, log.departure)
-        )
+        arrival_h, departure_h = (np.array([grid.elapsed_h(t / HOUR) for t in times]) for times in stays)
     within = np.flatnonzero((arrival_h >= 0) & (arrival_h < grid.horizon_h) & (departure_h > arrival_h))
     energy_kwh = log.energy_kwh[within]
     taken = f"{counted(len(within), 'stay')} within the horizon, with {energy_kwh.sum():,.3f} kWh"
     understood = f"{path.name}: {taken}; {log.said}; {assumed}{table.describe()}"
-    ids = _unique([log.labels[stay] for stay in within])
+    labels = [log.labels[stay] for stay in within]
+    ids = unique_names(labels, reserved=set(labels))
     return Sessions(arrival_h[within], departure_h[within], energy_kwh, ids, understood)
 
 
@@ -131,13 +129,12 @@ def _log(table: Table, where: Filter, names: Names, unit: str | None, timing: Ti
     usable, unusable = np.ones(len(table), bool), []
     for reason, fails in reasons.items():
         if (fails := fails & usable).any():
-            unusable.append(
-                f"{fails.sum():,} {reason} (first at {table.place(int(fails.argmax())).split(', ')[-1]})"
-            )
+            line = table.place(int(fails.argmax())).split(", ")[-1]
+            unusable.append(f"{fails.sum():,} {reason} (first at {line})")
             usable &= ~fails
     if not usable.any():
-        raise InputError(
-            f"{table.path}: has no usable stay: {', '.join(unusable)}. "
+        raise table.error(
+            f"has no usable stay: {', '.join(unusable)}. "
             "Check the columns, and name them with `arrival`, `departure` and `energy`."
         )
     rows = np.flatnonzero(usable)[np.argsort(arrival[usable], kind="stable")]
@@ -147,11 +144,8 @@ def _log(table: Table, where: Filter, names: Names, unit: str | None, timing: Ti
     if clock:
         first, last = (zones.shown(time, clock.zone) for time in arrival[rows[[0, -1]]])
         said.append(f"arrivals from {first} to {last}, zone {clock.zone} ({clock.source})")
-    said.append(
-        f"{counted(len(table), 'row')}, {(~usable).sum():,} unusable"
-        + ": " * bool(unusable)
-        + ", ".join(unusable)
-    )
+    why = f": {', '.join(unusable)}" if unusable else ""
+    said.append(f"{counted(len(table), 'row')}, {(~usable).sum():,} unusable{why}")
     return _Log(arrival[rows], departure[rows], energy_kwh[rows], labels, clock is not None, "; ".join(said))
 
 
@@ -171,10 +165,8 @@ def _times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Flo
         last_day = left.day if np.isfinite(left.day).any() else day + DAY * (left.clock < came.clock)
         own = clock and file_clock(table, list(found.departure), left, timing)
         early, late = _instants(last_day + left.clock, left.offset, own if own and own.firm else clock)
-        departure, said = (
-            np.where(early > arrival, early, late),
-            f"{said}, departure {listed(found.departure)}",
-        )
+        departure = np.where(early > arrival, early, late)
+        said += f", departure {listed(found.departure)}"
     elif found.duration:
         departure = arrival + _durations(table, found.duration)
         said += f", length of stay {quoted(found.duration)}"
@@ -186,9 +178,8 @@ def _stamps(table: Table, names: tuple[str, ...], which: str, order: str | None,
     if len(names) > 1:
         stamps = with_clock(stamps, read_stamps(table, names[1], "dmy", home))
     elif np.isfinite(stamps.clock).any():  # a spreadsheet may write midnight as the bare date
-        stamps = replace(
-            stamps, clock=np.where(np.isfinite(stamps.day), np.nan_to_num(stamps.clock), stamps.clock)
-        )
+        clock = np.where(np.isfinite(stamps.day), np.nan_to_num(stamps.clock), stamps.clock)
+        stamps = replace(stamps, clock=clock)
     nearest = sorted(zone_columns(table), key=lambda name: side(name) != which)
     return with_zone_column(table, stamps, names[-1], nearest, home)
 
@@ -205,14 +196,13 @@ def _instants(wall: Floats, offset: Floats, clock: Clock | None) -> tuple[Floats
 def _durations(table: Table, column: str) -> Floats:
     """Seconds (row,), from '68:30:20', '1 day, 2:00:00', '1h 30m', or numbers whose unit the header gives."""
     if not all(map(is_number, table.sample(column))):
-        codes, cells = table.distinct(column)
         minutes_first = has_word(column, "mm ss") and not has_word(column, "hh?")
-        seconds = np.array([_duration(cell[:60].lower(), minutes_first) for cell in cells])[codes]
+        seconds = table.map(column, lambda cell: _duration(cell[:60].lower(), minutes_first))
     else:
         scale = next((size for words, size in _DURATION_UNITS.items() if has_word(column, words)), None)
         if scale is None:
-            raise InputError(
-                f"{table.path}: {quoted(column)} doesn't say whether it counts hours, minutes or seconds. "
+            raise table.error(
+                f"{quoted(column)} doesn't say whether it counts hours, minutes or seconds. "
                 "Add (h), (min) or (s) to its name, or name a column of plug-out times with `departure`."
             )
         seconds = np.clip(table.numbers(column, strict=False), -1, 1e12) * scale
@@ -221,10 +211,8 @@ def _durations(table: Table, column: str) -> Floats:
 
 def _duration(text: str, minutes_first: bool) -> float:
     sizes = {"d": DAY, "h": HOUR, "m": 60, "s": 1}
-    parts = [
-        float(count.replace(",", ".")) * sizes[unit]
-        for count, unit in re.findall(r"(\d+(?:[.,]\d+)?) ?([dhms])", text)
-    ]
+    amounts = re.findall(r"(\d+(?:[.,]\d+)?) ?([dhms])", text)
+    parts = [float(count.replace(",", ".")) * sizes[unit] for count, unit in amounts]
     if match := re.search(r"(?:(\d+)[.:](?=\d+:\d+:))?(\d+):(\d\d)(?::(\d\d))?", text):
         days, hours, minutes, seconds = (int(field or 0) for field in match.groups())
         parts.append((days * DAY + hours * HOUR + minutes * 60 + seconds) / (60 if minutes_first else 1))
@@ -239,32 +227,16 @@ def _energy(table: Table, columns: tuple[str, ...], given: str | None) -> tuple[
         values -= np.clip(table.numbers(columns[1], strict=False), -1e30, 1e30)
     unit = given_unit(given, table.path) if given else in_cells or find_unit(table, columns[0], None)
     if unit and unit.kind != "energy":
-        raise InputError(
-            f"{table.path}: {quoted(columns[0])} is in {unit.text}, which is no energy. "
+        raise table.error(
+            f"{quoted(columns[0])} is in {unit.text}, which is no energy. "
             'Name another column with `energy`, or set unit = "kWh" if the file\'s unit is wrong.'
         )
     if unit is None and (values > 0).any() and np.median(values[values > 0]) > _MOST_KWH / 4:
-        raise InputError(
-            f"{table.path}: {quoted(columns[0])} has no unit, and its values are too large for kWh. "
+        raise table.error(
+            f"{quoted(columns[0])} has no unit, and its values are too large for kWh. "
             'Set unit = "Wh", or unit = "kWh" if they are right.'
         )
     kwh = values * (unit.size if unit else 1)
-    said = (
-        f"energy {' less '.join(map(quoted, columns))} in "
-        f"{unit.text if unit else 'kWh (assumed; see `unit`)'}"
-    )
+    unit_text = unit.text if unit else "kWh (assumed; see `unit`)"
+    said = f"energy {' less '.join(map(quoted, columns))} in {unit_text}"
     return np.where(kwh < 1e9, kwh, np.nan), said
-
-
-def _unique(labels: list[str]) -> list[str]:
-    """A vehicle or a charger that comes again gets a count: 'Van 1', 'Van 1 (2)'."""
-    taken, seen, names = set(labels), Counter[str](), []
-    for label in labels:
-        name = label
-        while seen[label] and name in taken:
-            seen[label] += 1
-            name = f"{label} ({seen[label]})"
-        seen[label] = max(seen[label], 1)
-        taken.add(name)
-        names.append(name)
-    return names

@@ -75,9 +75,8 @@ def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[lis
         elif _LABEL.fullmatch(_heading(column)) or not any(table.texts(column)):
             labels.append(column)
         else:
-            problems.add(
-                "", f"column {column!r:.60} is unknown. Remove it, or name it one of {some(headings)}."
-            )
+            cure = f"Remove it, or name it one of {some(headings)}."
+            problems.add("", f"column {column!r:.60} is unknown. {cure}")
     if missing := [key for key in required if key not in columns]:
         problems.add("", f"has no column {some(missing)}. It has {some(table.columns)}.")
     problems.raise_any()
@@ -89,7 +88,7 @@ def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[lis
             map(bus_id, table.texts(column)) if factor is None else (table.numbers(column) * factor).tolist()
         )
         gaps = []
-        for row, line, value in zip(rows, table.lines, values):
+        for row, line, value in zip(rows, table.line_numbers, values):
             if value != "" and (not isinstance(value, float) or math.isfinite(value)):
                 row[key] = value
             elif key != "i_max_a" or value == -math.inf:
@@ -124,9 +123,8 @@ def check_feeder(
     known = Counter(ids)
     if twice := [bus for bus, count in known.items() if count > 1]:
         problems.add("buses", f"bus {some(twice)} is listed more than once. Give each bus one row.")
-    if bad := [
-        b for b, row in zip(ids, buses) if not math.isfinite(row.get("p_kw", 0) + row.get("q_kvar", 0))
-    ]:
+    loads = [(bus, row.get("p_kw", 0), row.get("q_kvar", 0)) for bus, row in zip(ids, buses)]
+    if bad := [bus for bus, p_kw, q_kvar in loads if not math.isfinite(p_kw + q_kvar)]:
         problems.add("buses", f"the load at bus {some(bad)} is not a finite number. Write 0 for no load.")
 
     neighbours: dict[int | str, list[int | str]] = defaultdict(list)
@@ -147,12 +145,9 @@ def check_feeder(
         reached = set(neighbours[frontier.pop()]) - live
         live |= reached
         frontier += reached
-    if cut := [b for b, row in zip(ids, buses) if b not in live and (row.get("p_kw") or row.get("q_kvar"))]:
-        problems.add(
-            "buses",
-            f"bus {some(cut)} has load but is cut off from the source, bus {ids[0]}. "
-            "Add the missing line, or remove the load.",
-        )
+    if cut := [bus for bus, p_kw, q_kvar in loads if bus not in live and (p_kw or q_kvar)]:
+        cause = f"bus {some(cut)} has load but is cut off from the source, bus {ids[0]}"
+        problems.add("buses", f"{cause}. Add the missing line, or remove the load.")
     problems.raise_any()
     return live
 

@@ -1,12 +1,11 @@
 """The nodes and edges of a feeder that is given as tables of buses and lines."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from mgsim.readers.networks.feeder import check_feeder
-from mgsim.text import bus_id
+from mgsim.text import bus_id, unique_names
 
 
 def feeder_arrays(buses: list[dict[str, Any]], lines: list[dict[str, Any]], base_kv: float) -> dict[str, Any]:
@@ -14,9 +13,8 @@ def feeder_arrays(buses: list[dict[str, Any]], lines: list[dict[str, Any]], base
     live = check_feeder(buses, lines, base_kv)
     ids = [bus_id(row["bus"]) for row in buses]
     node = {bus: number for number, bus in enumerate(bus for bus in ids if bus in live)}
-    load_kva = [
-        complex(row.get("p_kw", 0), row.get("q_kvar", 0)) for row, bus in zip(buses, ids) if bus in live
-    ]
+    live_buses = [row for row, bus in zip(buses, ids) if bus in live]
+    load_kva = [complex(row.get("p_kw", 0), row.get("q_kvar", 0)) for row in live_buses]
     ends = [(bus_id(row["from_bus"]), bus_id(row["to_bus"])) for row in lines]
     fed = [number for number, (bus, _) in enumerate(ends) if bus in live]
     z_ohm = np.array([complex(lines[n]["r_ohm"], lines[n]["x_ohm"]) for n in fed], dtype=complex)
@@ -37,22 +35,9 @@ def feeder_arrays(buses: list[dict[str, Any]], lines: list[dict[str, Any]], base
         "tap": np.ones_like(z_ohm),
         "i_max_from": i_max,
         "i_max_to": i_max,
-        "branch_names": _numbered([f"{a}-{b}" for a, b in ends]),
+        "branch_names": tuple(unique_names(f"{a}-{b}" for a, b in ends)),
         "edge_branch": np.array(fed, dtype=np.int64),
         "y_shunt": np.zeros(len(node), dtype=complex),
         "load": np.array(load_kva, dtype=complex) / 1e3,
         "generation": np.zeros(len(node), dtype=complex),
     }
-
-
-def _numbered(names: list[str]) -> tuple[str, ...]:
-    """Tell parallel lines apart: "1-2", "1-2 (2)"."""
-    copies: Counter[str] = Counter()
-    unique: dict[str, None] = {}
-    for name in names:
-        label = name
-        while label in unique:
-            copies[name] += 1
-            label = f"{name} ({copies[name] + 1})"
-        unique[label] = None
-    return tuple(unique)

@@ -41,10 +41,10 @@ def read_network(path: Path) -> tuple[str, str]:
     content = read_bytes(path) if suffix in (".xlsx", ".xlsm", ".mat") else read_text(path)
     problems = Problems(path.name)
     with problems.at(""), blaming_input(_DAMAGED):
-        if isinstance(content, bytes):
-            kind, parts = (
-                read_mat(content) if suffix == ".mat" else ("pandapower Excel", _from_excel(content))
-            )
+        if isinstance(content, bytes) and suffix == ".mat":
+            kind, parts = read_mat(content)
+        elif isinstance(content, bytes):
+            kind, parts = "pandapower Excel", _from_excel(content)
         elif content.lstrip().startswith("{"):
             kind, parts = "pandapower JSON", _from_json(content)
         elif suffix == ".m" or "mpc." in content:

@@ -79,9 +79,8 @@ def _net_parts(case: Mapping[str, Any]) -> dict[str, Any]:
     # Some cases are in per unit alone, and any voltage level gives them the same flow.
     bus["BASE_KV"] = bus.BASE_KV.replace(0, 1)
     branch = branch[(branch.BR_STATUS > 0) | (branch.BR_R != 0) | (branch.BR_X != 0)]
-    is_line = (
-        branch.TAP.isin([0, 1]) & (branch.SHIFT == 0) & (_kv(bus, branch.F_BUS) == _kv(bus, branch.T_BUS))
-    )
+    same_kv = _kv(bus, branch.F_BUS) == _kv(bus, branch.T_BUS)
+    is_line = branch.TAP.isin([0, 1]) & (branch.SHIFT == 0) & same_kv
     loaded = bus[(bus.PD != 0) | (bus.QD != 0)]
     return {
         "sn_mva": base_mva,
@@ -156,10 +155,9 @@ def _generators(gen: Frame, bus: Frame) -> dict[str, Frame]:
     grid, held, fixed = gen[role == _REFERENCE], gen[role == _PV], gen[~np.isin(role, [_PV, _REFERENCE])]
     if not len(grid):
         raise InputError("there is no grid connection. Give a bus of type 3 a generator in service.")
+    angle = bus.VA.loc[grid.GEN_BUS].to_numpy()
     return {
-        "ext_grid": pd.DataFrame(
-            {"bus": grid.GEN_BUS, "vm_pu": grid.VG, "va_degree": bus.VA.loc[grid.GEN_BUS].to_numpy()}
-        ),
+        "ext_grid": pd.DataFrame({"bus": grid.GEN_BUS, "vm_pu": grid.VG, "va_degree": angle}),
         "gen": pd.DataFrame({"bus": held.GEN_BUS, "vm_pu": held.VG, "p_mw": held.PG}),
         "sgen": pd.DataFrame({"bus": fixed.GEN_BUS, "p_mw": fixed.PG, "q_mvar": fixed.QG}),
     }

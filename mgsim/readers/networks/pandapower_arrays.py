@@ -51,9 +51,8 @@ def pandapower_arrays(text: str) -> dict[str, Any]:
     branch = ppc["branch"][live].real
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
     edge_branch, rating_ka = _ratings(net, len(live))
-    i_max = np.nan_to_num(
-        rating_ka[live] * np.sqrt(3) * bus[ends, idx_bus.BASE_KV], nan=np.inf, posinf=np.inf
-    )
+    rating_mva = rating_ka[live] * np.sqrt(3) * bus[ends, idx_bus.BASE_KV]
+    i_max = np.nan_to_num(rating_mva, nan=np.inf, posinf=np.inf)
     y_from = (branch[:, idx_brch.BR_G] + 1j * branch[:, idx_brch.BR_B]) * net.sn_mva / 2
     y_more = (branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]) * net.sn_mva / 2
     ratio = branch[:, idx_brch.TAP]

@@ -244,52 +244,39 @@ def _check_values(net: Net, problems: Problems) -> None:
             values = table[column].to_numpy()
             refuse(name, used & ~((values > 0) & (values < np.inf)), f"{column} must be a number above 0.")
         for column in finite.split():
-            refuse(
-                name,
-                used & ~np.isfinite(table[column].to_numpy()),
-                f"{column} is empty or infinite. Give a number.",
-            )
+            values = table[column].to_numpy()
+            refuse(name, used & ~np.isfinite(values), f"{column} is empty or infinite. Give a number.")
     line, trafo, z = net.line, net.trafo, net.impedance
     refuse("line", line.r_ohm_per_km < 0, "r_ohm_per_km is negative. Give 0 or more.")
     refuse("line", line.max_i_ka < 0, "max_i_ka is negative. Leave it empty for no limit.")
-    refuse(
-        "line",
-        line.in_service & (line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0),
-        "has no impedance. Give it some, or put a bus switch in its place.",
-    )
+    shorted = line.in_service & (line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0)
+    refuse("line", shorted, "has no impedance. Give it some, or put a bus switch in its place.")
     refuse("trafo", trafo.vkr_percent < 0, "vkr_percent is negative. Give 0 or more.")
-    refuse(
-        "trafo",
-        (trafo.vk_percent == 0) | (trafo.vkr_percent > trafo.vk_percent.abs()),
-        "vk_percent must not be 0, nor less than vkr_percent.",
-    )
-    refuse(
-        "impedance",
-        z.in_service & ((z.rft_pu != z.rtf_pu) | (z.xft_pu != z.xtf_pu)),
-        "mgsim does not model an asymmetric impedance. Give both directions the same values.",
-    )
+    impossible = (trafo.vk_percent == 0) | (trafo.vkr_percent > trafo.vk_percent.abs())
+    refuse("trafo", impossible, "vk_percent must not be 0, nor less than vkr_percent.")
+    asymmetric = z.in_service & ((z.rft_pu != z.rtf_pu) | (z.xft_pu != z.xtf_pu))
+    cure = "Give both directions the same values."
+    refuse("impedance", asymmetric, f"mgsim does not model an asymmetric impedance. {cure}")
+
+
+def _bus_columns(name: str) -> list[str]:
+    return [column for column in BUS_COLUMNS if column in _template()[name]]
 
 
 def _check_references(net: Net, problems: Problems) -> None:
     for name in _REQUIRED:
         table = net[name]
-        for column in BUS_COLUMNS:
-            if (
-                len(table)
-                and column in _template()[name]
-                and (lost := ~table[column].isin(net.bus.index)).any()
-            ):
+        for column in _bus_columns(name):
+            if len(table) and (lost := ~table[column].isin(net.bus.index)).any():
                 message = f"{column} {some(table[column][lost].unique())} is not in the table of buses."
                 problems.add(_rows(name, table, lost), message)
     switch = net.switch
     found = sum((switch.et == kind) & switch.element.isin(net[name].index) for kind, name in SWITCHED.items())
     if (lost := np.equal(found, 0)).any():
-        problems.add(
-            _rows("switch", switch, lost), "et and element name nothing in the net. Mend or remove it."
-        )
-    sources = np.r_[
-        net.ext_grid.bus[net.ext_grid.in_service], net.gen.bus[net.gen.in_service & net.gen.slack]
-    ]
+        message = "et and element name nothing in the net. Mend or remove it."
+        problems.add(_rows("switch", switch, lost), message)
+    grid, gen = net.ext_grid, net.gen
+    sources = np.r_[grid.bus[grid.in_service], gen.bus[gen.in_service & gen.slack]]
     if not net.bus.in_service[net.bus.index.isin(sources)].any():
         problems.add("", "there is no grid connection in service. Add an ext_grid at the source bus.")
 
@@ -307,7 +294,7 @@ def stacked(net: Net, copies: int) -> Net:
             stack[name] = table.copy() if isinstance(table, pd.DataFrame) else copy.deepcopy(table)
             continue
         stack[name] = tiled = table.iloc[np.tile(np.arange(len(table)), copies)].reset_index(drop=True)
-        for column in set(BUS_COLUMNS) & set(_template()[name]):
+        for column in _bus_columns(name):
             tiled[column] = renumber("bus", tiled[column])
         if name == "switch":
             targets = [renumber(target, tiled.element) for target in SWITCHED.values()]

@@ -11,7 +11,7 @@ from mgsim.readers.series.track import Track
 from mgsim.readers.tables.numerals import is_number
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times.zones import HOUR
-from mgsim.readers.units import Conversion, Unit, conversion, parse_unit
+from mgsim.readers.units import Conversion, Unit, conversion, is_unstated, parse_unit
 from mgsim.readers.words import has_word
 from mgsim.text import quoted
 
@@ -22,26 +22,19 @@ _LARGEST = 1e30
 
 def without_unit(table: Table, column: str) -> tuple[Table, Unit | None]:
     """A table with the column's bare numbers, and their unit if the cells carry it, as in '12.5 kWh'."""
-    suffixes = {
-        match[2] for cell in table.sample(column) if (match := re.fullmatch(r"(.*?\d) ?(\D+2?)", cell[:60]))
-    }
-    if (
-        len(suffixes) == 1
-        and not is_number("1" + (suffix := suffixes.pop()))
-        and (unit := parse_unit(suffix))
-    ):
-        cells = np.array(
-            [[cell.removesuffix(suffix).strip()] for cell in table.texts(column)], table.cells.dtype
-        )
-        return replace(table, columns=[column], cells=cells), unit
-    return table, None
+    matches = [re.fullmatch(r"(.*?\d) ?(\D+2?)", cell[:60]) for cell in table.sample(column)]
+    suffixes = {match[2] for match in matches if match}
+    if len(suffixes) != 1 or is_number("1" + (suffix := suffixes.pop())) or not (unit := parse_unit(suffix)):
+        return table, None
+    bare = [[cell.removesuffix(suffix).strip()] for cell in table.texts(column)]
+    return replace(table, columns=[column], cells=np.array(bare, table.cells.dtype)), unit
 
 
 def column_values(table: Table, column: str) -> tuple[Floats, Unit | None]:
     """The column's numbers (row,), and the unit that its cells carry."""
-    codes, cells = table.distinct(column)
+    cells = table.distinct(column)[1]
     if len(cells) < 8 and {cell.lower() for cell in cells} - {""} <= _FLAGS.keys():
-        return np.array([_FLAGS.get(cell.lower(), np.nan) for cell in cells])[codes], None
+        return table.map(column, lambda cell: _FLAGS.get(cell.lower())), None
     bare, unit = without_unit(table, column)
     values = bare.numbers(column)
     for row in np.flatnonzero(np.abs(values) > _LARGEST)[:1]:
@@ -57,19 +50,18 @@ def converted(
     """The track in the target unit, and what was done to get there."""
     if target is None or (unit and unit.kind == "percentage"):
         return track, "plain numbers"
-    if unit is None or (unit.kind, target.kind) == ("money", "price"):
+    if unit is None or is_unstated(unit, target):
         if target.kind == "power" and len(track.values) > 48 and _is_register(track.values, ""):
-            raise InputError(
-                f"{track.table.path}: {quoted(column)} only ever rises, like a meter's register. "
+            raise track.table.error(
+                f"{quoted(column)} only ever rises, like a meter's register. "
                 f'Set unit = "kWh" (or "Wh", "MWh") if it is one, and unit = "{target.text}" if it is not.'
             )
         return track, f"no unit stated, so taken as {target.text}"
     change = conversion(unit, target, emission_unit)
     if change is None:
-        raise InputError(
-            f"{track.table.path}: {quoted(column)} is in {unit.text} ({unit.kind}), which can't be turned "
-            "into "
-            f"{target.text}. Choose another `column`, or set `unit` if the file's is wrong."
+        raise track.table.error(
+            f"{quoted(column)} is in {unit.text} ({unit.kind}), which can't be turned "
+            f"into {target.text}. Choose another `column`, or set `unit` if the file's is wrong."
         )
     said = unit.text
     if change.per_interval and unit.kind == "energy" and _is_register(track.values, column):

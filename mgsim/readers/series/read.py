@@ -40,12 +40,15 @@ class Reading:
     understood: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Column:
+    """The chosen column: `values` (row,) are in `unit`, and are wanted in `target`."""
+
     table: Table
     name: str
     values: Floats
     unit: Unit | None
+    target: Unit | None
     said: str
 
 
@@ -75,26 +78,20 @@ def read_series(
     if step_minutes is not None and not 1 / 60 <= step_minutes <= 1e6:
         raise InputError(f"{path}: `step_minutes` must be from a second (1/60) to 1,000,000.")
     table = lengthened(file if isinstance(file, Table) else read_table(path, sheet=sheet, decimal=decimal))
-    source = (table, as_filter(where), column, unit, key_unit)
-    chosen = _column(*source)
+    chosen = _column(table, as_filter(where), column, unit, key_unit)
     found = find_time(chosen.table)
     if found.dated or found.clock or (found.hour and not step_minutes):
         timing = Timing(grid.timezone, timezone, date_order, stamps)
         try:
-            track, said = _timed(source, timing, emission_unit)
+            track, said = _timed(chosen, timing, emission_unit)
         except OpenDateOrder as error:
-            track, said = _timed(
-                source, replace(timing, date_order=order_for(error, grid.date)), emission_unit
-            )
+            timing = replace(timing, date_order=order_for(error, grid.date))
+            track, said = _timed(chosen, timing, emission_unit)
             said += "; the order of day and month is assumed, to fit the scenario (see `date_order`)"
     else:
-        track = _untimed(chosen, grid, step_minutes)
-        track, said = _described(track, chosen, key_unit, emission_unit)
+        track, said = _described(_untimed(chosen, grid, step_minutes), chosen, emission_unit)
     values, assumed = on_grid(track, grid, fill)
     return Reading(values, "; ".join([f"{path.name}: {said}", *assumed, table.describe()]))
-
-
-_Source = tuple[Table, Filter, str | None, str | None, str | None]
 
 
 @lru_cache(maxsize=32)
@@ -105,31 +102,23 @@ def _column(
     table, name, label = select(filtered(table, where), column, target)
     values, in_cells = column_values(table, name)
     if np.isnan(values).all():
-        raise InputError(f"{table.path}: column {quoted(name)} holds only gaps. Choose another `column`.")
+        raise table.error(f"column {quoted(name)} holds only gaps. Choose another `column`.")
     said = f"column {quoted(name)}" + f" of the series {quoted(label)}" * bool(label)
     said += "".join(f", where {quoted(key)} is {listed(wanted)}" for key, wanted in where)
     stated = given_unit(unit, table.path) if unit else in_cells or find_unit(table, name, target)
-    return _Column(table, name, values, stated, said)
+    return _Column(table, name, values, stated, target, said)
 
 
 @lru_cache(maxsize=32)
-def _timed(source: _Source, timing: Timing, emission_unit: str | None) -> tuple[Track, str]:
-    chosen = _column(*source)
-    return _described(
-        read_track(chosen.table, chosen.name, chosen.values, timing), chosen, source[-1], emission_unit
-    )
+def _timed(chosen: _Column, timing: Timing, emission_unit: str | None) -> tuple[Track, str]:
+    return _described(read_track(chosen.table, chosen.name, chosen.values, timing), chosen, emission_unit)
 
 
-def _described(
-    track: Track, chosen: _Column, key_unit: str | None, emission_unit: str | None
-) -> tuple[Track, str]:
-    track, unit = converted(track, chosen.name, chosen.unit, parse_unit(key_unit or ""), emission_unit)
-    steps = np.unique(track.length) / 60
-    step = (
-        " and ".join(f"{minutes:g}" for minutes in steps)
-        if len(steps) < 4
-        else f"{steps[0]:g} to {steps[-1]:g}"
-    )
+def _described(track: Track, chosen: _Column, emission_unit: str | None) -> tuple[Track, str]:
+    """Convert the series to the key's unit, and say how it was read."""
+    track, unit = converted(track, chosen.name, chosen.unit, chosen.target, emission_unit)
+    steps = [f"{minutes:g}" for minutes in np.unique(track.length) / 60]
+    step = " and ".join(steps) if len(steps) < 4 else f"{steps[0]} to {steps[-1]}"
     said = [chosen.said, unit, f"{counted(len(track.start), 'row')} of {step} min, {span(track)}"]
     if track.clock:
         said.append(f"zone {track.clock.zone} ({track.clock.source})")
@@ -148,9 +137,7 @@ def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Tra
         if np.isin(numbers, np.arange(2 * len(table) + 2)).all() and len(np.unique(numbers)) == len(table):
             place = numbers - min(numbers.min(), 1)
         elif len(np.unique(numbers)) < len(table) / 2 + 1 and len(table.columns) > 2:
-            raise InputError(
-                f"{table.path}: has several rows for each {quoted(counter)}. Keep one series with `where`."
-            )
+            raise table.error(f"has several rows for each {quoted(counter)}. Keep one series with `where`.")
     elif len(table.columns) == 1 and len(table) % 24 and len(table) != grid.steps:
         # In a file of one column, an empty cell is an empty line.
         lines = table.line_numbers
@@ -160,16 +147,13 @@ def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Tra
     minutes, why = _step_minutes(chosen, count, grid, step_minutes)
     daily = count * minutes == 1440 and (count == 24 or (count != grid.steps and grid.horizon_h <= 25))
     if count * minutes < grid.horizon_h * 60 - 1e-6 and not daily:
-        raise InputError(
-            f"{table.path}: has {counted(count, 'value')} of {minutes:g} min and no time stamps, but the "
-            "horizon has "
-            f"{counted(grid.steps, 'step')} of {grid.step_minutes:g} min. Add rows, or set `step_minutes`."
+        raise table.error(
+            f"has {counted(count, 'value')} of {minutes:g} min and no time stamps, but the "
+            f"horizon has {counted(grid.steps, 'step')} of {grid.step_minutes:g} min. "
+            "Add rows, or set `step_minutes`."
         )
-    said = (
-        "no time stamps, so "
-        + ("the rows fill a day from midnight" if daily else "the first row is the first step"),
-        why,
-    )
+    start = "the rows fill a day from midnight" if daily else "the first row is the first step"
+    said = (f"no time stamps, so {start}", why)
     rows = np.argsort(place)
     edges = np.round(np.array([place[rows], place[rows] + 1]) * minutes * 60, 3)
     axis: Axis = "day" if daily else "elapsed"
@@ -187,11 +171,8 @@ def _step_minutes(chosen: _Column, count: int, grid: TimeGrid, given: float | No
             return minutes, "step from the header"
     if count != grid.steps and count in _ROWS_IN_A_YEAR:
         return _ROWS_IN_A_YEAR[count], "step assumed, as the rows then fill a year (see `step_minutes`)"
-    periods = has_word(find_time(chosen.table).period or "step", r"(?!\w*step\b|t\b)[a-z]+") and count in (
-        48,
-        96,
-        288,
-    )
+    counter = find_time(chosen.table).period or "step"
+    periods = count in (48, 96, 288) and has_word(counter, r"(?!\w*step\b|t\b)[a-z]+")
     if count == 24 < grid.steps or (periods and count != grid.steps and grid.horizon_h <= 25):
         return 1440 / count, "step assumed, as the rows then fill a day (see `step_minutes`)"
     return grid.step_minutes, "step assumed to be the scenario's (see `step_minutes`)"

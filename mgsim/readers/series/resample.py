@@ -13,7 +13,7 @@ from mgsim.readers.times.zones import DAY, HOUR
 from mgsim.text import counted
 from mgsim.timegrid import TimeGrid
 
-_FILLS = 'fill = "interpolate", "previous" or a number'
+_FILL_ADVICE = 'Fill it in, or set fill = "interpolate", "previous" or a number'
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,9 @@ def on_grid(track: Track, grid: TimeGrid, fill: str | float | None) -> tuple[Flo
     edges = np.round(grid.edges_h * HOUR, 3)
     origin, said = _origin(track, grid)
     if track.axis in ("utc", "elapsed") or (track.axis == "year" and grid.date is None):
-        near = slice(
-            np.searchsorted(track.start, origin, "right").clip(1) - 1,
-            np.searchsorted(track.start, origin + edges[-1]),
-        )
-        pieces = cut(track, edges + origin, near)
+        last_before = np.searchsorted(track.start, origin, "right").clip(1) - 1
+        first_after = np.searchsorted(track.start, origin + edges[-1])
+        pieces = cut(track, edges + origin, slice(last_before, first_after))
     else:
         pieces, said = _recurring(track, grid, edges, origin)
     _refuse_faults(track, grid, pieces)
@@ -59,9 +57,8 @@ def cut(track: Track, edges: Floats, near: slice = slice(None)) -> Pieces:
     start = track.start[near]
     cuts = np.union1d(edges, np.clip(np.r_[start, start + track.length[near]], edges[0], edges[-1]))
     middle = (cuts[1:] + cuts[:-1]) / 2
-    return Pieces(
-        np.searchsorted(edges, cuts[:-1], "right") - 1, np.diff(cuts), middle, _interval_at(track, middle)
-    )
+    step = np.searchsorted(edges, cuts[:-1], "right") - 1
+    return Pieces(step, np.diff(cuts), middle, _interval_at(track, middle))
 
 
 def span(track: Track) -> str:
@@ -73,9 +70,9 @@ def moment(track: Track, time: float) -> str:
         return zones.shown(time, track.clock.zone)
     if track.axis == "year":
         return zones.shown(time, dt.UTC)[5:]
-    return (
-        f"{time // HOUR:02.0f}:{time % HOUR // 60:02.0f}" if track.axis == "day" else f"hour {time / HOUR:g}"
-    )
+    if track.axis == "day":
+        return f"{time // HOUR:02.0f}:{time % HOUR // 60:02.0f}"
+    return f"hour {time / HOUR:g}"
 
 
 def _interval_at(track: Track, times: Floats) -> Ints:
@@ -90,16 +87,16 @@ def _origin(track: Track, grid: TimeGrid) -> tuple[float, list[str]]:
     if grid.date is not None:
         return grid.edges_utc[0].timestamp(), []
     first, last = track.start[:1], track.start[-1] + track.length[-1]
-    clocks: list[dt.tzinfo] = [dt.UTC]
+    zone: dt.tzinfo = dt.UTC
     if track.axis == "utc" and track.clock:
-        clocks = [zones.named_zone(grid.timezone)] * (grid.timezone != "UTC") or [track.clock.zone]
-    midnight = np.ceil((first + zones.offset_at(first, clocks[0])) / DAY) * DAY
-    origin = float(zones.instant(midnight, clocks[0])[0])
+        zone = track.clock.zone if grid.timezone == "UTC" else zones.named_zone(grid.timezone)
+    midnight = np.ceil((first + zones.offset_at(first, zone)) / DAY) * DAY
+    origin = float(zones.instant(midnight, zone)[0])
     if not 0 <= last - origin - grid.horizon_h * HOUR < DAY / 2:
-        raise InputError(
-            f"{track.table.path}: runs from {span(track)}, which is not just the horizon's "
-            f"{grid.horizon_h:g} hours "
-            "from a midnight. Say which day is meant with time.date, and its zone with time.timezone."
+        raise track.table.error(
+            f"runs from {span(track)}, which is not just the horizon's "
+            f"{grid.horizon_h:g} hours from a midnight. "
+            "Say which day is meant with time.date, and its zone with time.timezone."
         )
     return origin, [f"the scenario has no date, so it starts at {moment(track, origin)}"]
 
@@ -110,9 +107,8 @@ def _recurring(track: Track, grid: TimeGrid, edges: Floats, origin: float) -> tu
     cuts = np.union1d(edges, np.arange(0, edges[-1], grain))
     middle, said = origin + (cuts[1:] + cuts[:-1]) / 2, []
     if grid.date is not None:
-        middle += zones.offset_at(
-            middle, track.clock.zone if track.clock else zones.named_zone(grid.timezone)
-        )
+        zone = track.clock.zone if track.clock else zones.named_zone(grid.timezone)
+        middle += zones.offset_at(middle, zone)
     if track.axis == "day":
         middle = track.start[0] + (middle - track.start[0]) % DAY
     else:
@@ -128,24 +124,20 @@ def _recurring(track: Track, grid: TimeGrid, edges: Floats, origin: float) -> tu
 def _refuse_faults(track: Track, grid: TimeGrid, pieces: Pieces) -> None:
     table = track.table
     used = track.rows[pieces.interval[pieces.interval >= 0]]
-    for first, second in track.clashes[np.isin(track.clashes[:, 0], used)][:1]:
-        raise InputError(
-            f"{table.place(second)}: has the same time as line {table.line_numbers[first]}, but another "
-            "value. "
-            "If the clocks went back then, set `timezone` to the file's zone. Otherwise remove one of the "
-            "rows, or keep one series with `where`."
-        )
+    track.refuse_clashes(
+        track.clashes[np.isin(track.clashes[:, 0], used)],
+        "set `timezone` to the file's zone. Otherwise remove one of the rows, or keep one series with "
+        "`where`",
+    )
     if len(track.skipped) and track.clock:
         ends, zone = pieces.middle[[0, -1]], track.clock.zone
         inside = (track.skipped_at >= ends[0]) & (track.skipped_at <= ends[1])
         winter = float(zones.offset_at(track.skipped_at[:1] - DAY, zone)[0])
         # A file that ignores summer time would be an hour out all summer.
-        if inside.any() or (
-            track.clock.source == "assumed" and (zones.offset_at(ends, zone) != winter).any()
-        ):
-            example = f', such as "Etc/GMT{-winter / HOUR:+.0f}" for winter time all year,' * (
-                winter % HOUR == 0
-            )
+        in_summer = track.clock.source == "assumed" and (zones.offset_at(ends, zone) != winter).any()
+        if inside.any() or in_summer:
+            fixed_zone = f"Etc/GMT{-winter / HOUR:+.0f}"
+            example = "" if winter % HOUR else f', such as "{fixed_zone}" for winter time all year,'
             raise InputError(
                 f"{table.place(track.skipped[inside.argmax()])}: has a value at a time that clocks in {zone} "
                 f'skip. Set `timezone` to the file\'s own zone{example} or "UTC", or remove the row.'
@@ -161,8 +153,8 @@ def _filling(
     if outside.all() or (outside.any() and fill in (None, "interpolate") and track.axis != "day"):
         zone = f" ({track.clock.zone})" if track.clock else ""
         cure = "Change time.date or time.timezone" if track.clock else "Shorten the horizon"
-        raise InputError(
-            f"{track.table.path}: runs from {span(track)}{zone}, so it doesn't cover "
+        raise track.table.error(
+            f"runs from {span(track)}{zone}, so it doesn't cover "
             f"{grid.label(int(pieces.step[outside][0]))}. {cure}, or use a file that covers the horizon."
         )
     if fill is not None and not isinstance(fill, str):
@@ -176,10 +168,6 @@ def _filling(
     interval, steps = pieces.interval[first], np.unique(pieces.step[missing])
     place = track.table.place(track.rows[interval]) if interval >= 0 else track.table.path
     more = f" and {counted(len(steps) - 1, 'later step')}" if len(steps) > 1 else ""
-    cure = (
-        "There is no value to fill it from, so set `fill` to a number"
-        if fill
-        else f"Fill it in, or set {_FILLS}"
-    )
+    cure = "There is no value to fill it from, so set `fill` to a number" if fill else _FILL_ADVICE
     what = "no value" if interval >= 0 else "no row"
     raise InputError(f"{place}: has a gap: {what} for {grid.label(int(steps[0]))}{more}. {cure}.")

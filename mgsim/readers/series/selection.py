@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mgsim.arrays import Floats, Ints
-from mgsim.errors import InputError
 from mgsim.readers.tables import layout
 from mgsim.readers.tables.numerals import number
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import notes
 from mgsim.readers.times.columns import find_time
-from mgsim.readers.units import Unit, conversion, parse_unit, stated_unit
+from mgsim.readers.units import Unit, conversion, is_unstated, parse_unit, stated_unit
 from mgsim.readers.words import folded, has_word, words
 from mgsim.text import listed, quoted
 
@@ -28,6 +27,7 @@ _LABELS = (
 )
 _PRICE = r"\w*(price|preis|prix|precio|prezzo|prijs|pris|tariff?)\w*|rate|lb?mp|rrp|hoep"
 _PRICE_PARTS = r"loss(es)?|congestion"
+_SERIAL_DIGITS = 8  # a constant whole number this long identifies a meter, and is no measurement
 
 
 def as_filter(where: Mapping[str, object] | None) -> Filter:
@@ -40,16 +40,15 @@ def as_filter(where: Mapping[str, object] | None) -> Filter:
 
 def filtered(table: Table, where: Filter) -> Table:
     for column, wanted in where:
-        codes, cells = table.distinct(find_column(table, column) or table.name(column))
-        keys = [_key(cell) for cell in cells]
-        for missing in [value for value in wanted if _key(value) not in keys] or ([""] * (not wanted)):
-            # A list may name values that this export happens to lack, but not only such.
-            if not set(map(_key, wanted)) & set(keys):
-                raise InputError(
-                    f"{table.path}: no row has {quoted(missing)} in column {quoted(column)}. "
-                    f"Give `where` one of {listed(cells)}."
-                )
-        table = table.rows(np.isin(keys, [_key(value) for value in wanted])[codes])
+        codes, cells = table.distinct(require_column(table, column))
+        keep = np.isin([_key(cell) for cell in cells], [_key(value) for value in wanted])
+        # A list may name values that this export happens to lack, so long as one of them is there.
+        if not keep.any():
+            raise table.error(
+                f"no row has {quoted(wanted[0] if wanted else '')} in column {quoted(column)}. "
+                f"Give `where` one of {listed(cells)}."
+            )
+        table = table.rows(keep[codes])
     return table
 
 
@@ -57,8 +56,13 @@ def find_column(table: Table, column: str) -> str | None:
     """The column of that name, which may leave out the unit and what follows it."""
     found = _matching(table.columns, column)
     if len(found) > 1:
-        raise InputError(f"{table.path}: {quoted(column)} could be {listed(found)}. Give the whole name.")
+        raise table.error(f"{quoted(column)} could be {listed(found)}. Give the whole name.")
     return found[0] if found else None
+
+
+def require_column(table: Table, column: str) -> str:
+    """Do as `find_column` does, but raise an error if there is no such column."""
+    return find_column(table, column) or table.name(column)
 
 
 def select(table: Table, column: str | None, target: Unit | None) -> tuple[Table, str, str]:
@@ -77,9 +81,7 @@ def select(table: Table, column: str | None, target: Unit | None) -> tuple[Table
                 return rows, _only_values(rows, target, (label, found[0])), " and ".join(found)
             if not loosely and 1 < len(cells) <= 200:
                 choices += cells
-    raise InputError(
-        f"{table.path}: has no column or series {quoted(column)}. Set `column` to one of {listed(choices)}."
-    )
+    raise table.error(f"has no column or series {quoted(column)}. Set `column` to one of {listed(choices)}.")
 
 
 def find_unit(table: Table, column: str, target: Unit | None) -> Unit | None:
@@ -104,11 +106,9 @@ def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) 
     found, splits = find_time(table), []
     for name in table.columns:
         codes, cells = table.distinct(name)
-        tells_apart = name in _label_columns(table) or (
-            name not in found.every and all(map(str.isdecimal, cells))
-        )
-        if not found.dated and has_word(name, "month|monat|mois|mes"):
-            tells_apart = True
+        is_code = name not in found.every and all(map(str.isdecimal, cells))
+        is_month = not found.dated and has_word(name, "month|monat|mois|mes")
+        tells_apart = name in _label_columns(table) or is_code or is_month
         if name != column and tells_apart and 1 < len(cells) <= len(times) / 2 + 1:
             pairs = len(pd.unique(np.unique(times, return_inverse=True)[1] * len(cells) + codes[rows]))
             if pairs > 1.1 * distinct:
@@ -116,8 +116,8 @@ def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) 
     if splits:
         *_, name, cells = max(splits, key=lambda split: split[:2])
         example = f"where = {{ {quoted(name)} = {quoted(cells[0])} }}"
-        raise InputError(
-            f"{table.path}: has several rows for each time, told apart by {quoted(name)}: {listed(cells)}. "
+        raise table.error(
+            f"has several rows for each time, told apart by {quoted(name)}: {listed(cells)}. "
             f"Choose one series, such as with {example}."
         )
 
@@ -128,10 +128,8 @@ def _key(cell: str) -> str:
 
 
 def _matching(names: list[str], wanted: str) -> list[str]:
-    for spelling in (str, folded, _stem, _without_unit):
-        target = (
-            wanted if spelling is str else folded(wanted) if spelling is not _without_unit else words(wanted)
-        )
+    plain = folded(wanted)
+    for spelling, target in ((str, wanted), (folded, plain), (_stem, plain), (_without_unit, words(wanted))):
         if found := [name for name in names if spelling(name) == target]:
             return found
     return [name for name in names if words(name) == words(wanted) != ""]
@@ -159,9 +157,13 @@ def _numeric(table: Table) -> frozenset[str]:
     )
 
 
+def untimed_columns(table: Table) -> list[str]:
+    return [name for name in table.columns if name not in find_time(table).every]
+
+
 def _label_columns(table: Table) -> list[str]:
-    others = [name for name in table.columns if name not in find_time(table).every]
-    return [name for name in others if name not in _numeric(table) or re.fullmatch(_LABELS, words(name))]
+    numeric, names = _numeric(table), untimed_columns(table)
+    return [name for name in names if name not in numeric or re.fullmatch(_LABELS, words(name))]
 
 
 def _value_columns(table: Table) -> list[str]:
@@ -177,24 +179,19 @@ def _is_label(table: Table, name: str) -> bool:
         return False
     first = [number(cell, ".") for cell in table.cells[:3, table.columns.index(name)].tolist()]
     row_count = name == "column 1" and first in ([0, 1, 2], [1, 2, 3])
-    return (
-        row_count or bool(re.fullmatch(_LABELS, words(name))) or (len(set(cells)) == 1 and len(cells[0]) > 7)
-    )
+    serial_number = len(set(cells)) == 1 and len(cells[0]) >= _SERIAL_DIGITS
+    return row_count or serial_number or bool(re.fullmatch(_LABELS, words(name)))
 
 
 def _only_values(table: Table, target: Unit | None, label: tuple[str, str] | None = None) -> str:
     """The one column of numbers that can be in the key's unit."""
-    names = (
-        _value_columns(table) or [name for name in table.columns if name not in find_time(table).every][-1:]
-    )
+    names = _value_columns(table) or untimed_columns(table)[-1:]
     if not names:
-        raise InputError(f"{table.path}: has no column of values beside {listed(table.columns)}. Add one.")
+        raise table.error(f"has no column of values beside {listed(table.columns)}. Add one.")
     if target and len(names) > 1:
         units = {name: find_unit(table, name, None) for name in names}
         fitting = [name for name, unit in units.items() if unit and conversion(unit, target)]
-        unknown = [
-            name for name, unit in units.items() if not unit or (unit.kind, target.kind) == ("money", "price")
-        ]
+        unknown = [name for name, unit in units.items() if is_unstated(unit, target)]
         priced = [name for name in unknown if has_word(name, f"{_PRICE}|costs?")]
         if target.kind == "price":
             unknown = priced if priced or fitting else unknown
@@ -206,9 +203,7 @@ def _only_values(table: Table, target: Unit | None, label: tuple[str, str] | Non
             names = [name for name in names if not has_word(name, _PRICE_PARTS)] or names
     if len(names) > 1:
         also = f", and the series with where = {{ {quoted(label[0])} = {quoted(label[1])} }}" if label else ""
-        raise InputError(
-            f"{table.path}: has several columns of values: {listed(names)}. Choose one with `column`{also}."
-        )
+        raise table.error(f"has several columns of values: {listed(names)}. Choose one with `column`{also}.")
     return names[0]
 
 
@@ -220,18 +215,15 @@ def _unit_beside(table: Table, column: str) -> Unit | None:
         if has_word(name, notes.UNIT_WORDS) and any(map(parse_unit, table.sample(name)[:5])):
             cells = [cell for cell in table.distinct(name)[1] if cell]
             if len({folded(cell).strip(".") for cell in cells}) > 1:
-                raise InputError(
-                    f"{table.path}: the rows are in different units: {listed(cells)}. "
+                raise table.error(
+                    f"the rows are in different units: {listed(cells)}. "
                     f"Keep one with where = {{ {quoted(name)} = {quoted(cells[0])} }}."
                 )
             return parse_unit(cells[0])
     for name in labels:
         units = [stated_unit(cell) for cell in set(table.sample(name))]
-        if (
-            len({unit and (unit.kind, unit.size) for unit in units}) == 1
-            and units[0]
-            and units[0].kind != "money"
-        ):
+        agreed = len({unit and (unit.kind, unit.size) for unit in units}) == 1
+        if agreed and units[0] and units[0].kind != "money":
             cell = table.sample(name)[0]
             # In 'Roof 30 kW' the unit is a rating, not that of the values.
             if not re.search(rf"\d ?{re.escape(units[0].text)}", cell):

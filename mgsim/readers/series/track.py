@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -51,12 +51,18 @@ class Track:
     def end(self) -> Floats:
         return self.start + self.length
 
+    def refuse_clashes(self, clashes: Ints, cure: str) -> None:
+        """Raise an error for the first of these pairs of rows, if there is one."""
+        for first, second in clashes[:1]:
+            cause = f"has the same time as line {self.table.line_numbers[first]}, but another value"
+            raise InputError(f"{self.table.place(second)}: {cause}. If the clocks went back then, {cure}.")
+
 
 def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Track:
     """`values` (row,) are the column's numbers. The table must have columns that tell the time."""
     found, home = find_time(table), zones.named_zone(timing.timezone or timing.home)
     times = row_times(table, found, timing.date_order, home, timing.stamps)
-    rows, said = _timed_rows(table, found, times, values)
+    rows = _timed_rows(table, found, times, values)
     wall = (times.stamps.day + times.stamps.clock)[rows]
     refuse_several_series(table, column, rows, wall - np.nan_to_num(times.stamps.offset[rows]))
     if np.sum(np.diff(wall) < 0) > np.sum(np.diff(wall) > 0):
@@ -78,58 +84,36 @@ def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Tra
             offset = numbered_offsets(table, rows, day, time_of_day + given, values, clock.zone)
         at, clock = placed(wall, offset, clock, step * ending, valued, flagged_second(table)[rows])
     if np.isnan(at).all():
-        raise InputError(
-            f"{table.path}: the local clock skips all of its times. Set `timezone` to the file's."
-        )
+        raise table.error("the local clock skips all of its times. Set `timezone` to the file's.")
     lost = np.isnan(at) & valued
     skipped_at = zones.instant(wall[lost], clock.zone) if clock else wall[lost]
     keep, kept, clashes, repeats = _distinct(at, values)
     start, length, held = lengths(at[keep], given[keep], ending, axis == "day")
-    said = [
-        f"time from {listed(found.used)}",
-        dates.ORDERS.get(times.stamps.order, ""),
-        said_axis,
-        said_side,
-        *said,
-    ]
+    date_order = dates.ORDERS.get(times.stamps.order, "")
+    said = [f"time from {listed(found.used)}", date_order, said_axis, said_side]
+    if untimed := len(table) - len(rows):
+        said.append(f"{counted(untimed, 'row')} without a time skipped")
     if dropped := int(np.isnan(at).sum()):
         said.append(f"{counted(dropped, 'row')} dropped at times that the clock skips")
     said += [f"{counted(repeats, 'repeated row')} dropped"] * bool(repeats)
     said += ["no even step, so each value holds until the next"] * held
-    return Track(
-        table,
-        axis,
-        start,
-        length,
-        kept,
-        rows[keep],
-        clock,
-        tuple(filter(None, said)),
-        ending or times.numbered,
-        rows[clashes],
-        rows[lost],
-        skipped_at,
-    )
+    series = Track(table, axis, start, length, kept, rows[keep], clock, tuple(filter(None, said)))
+    ending = ending or times.numbered
+    return replace(series, ending=ending, clashes=rows[clashes], skipped=rows[lost], skipped_at=skipped_at)
 
 
-def _timed_rows(table: Table, found: TimeColumns, times: RowTimes, values: Floats) -> tuple[Ints, list[str]]:
+def _timed_rows(table: Table, found: TimeColumns, times: RowTimes, values: Floats) -> Ints:
     """The rows that have a time. Others must be notes or totals."""
     timed = np.isfinite(times.stamps.day + times.stamps.clock)
     for row in np.flatnonzero(~timed & (np.isfinite(values) | ~timed.any())):
         if not timed.any() or not any(map(layout.is_summary, table.cells[row].tolist())):
             cell = " ".join(table.cells[row, table.columns.index(name)] for name in found.used)
-            order = (
-                f" with the {dates.ORDERS[times.stamps.order]} (see `date_order`)"
-                if times.stamps.order
-                else ""
-            )
+            order = times.stamps.order and f" with the {dates.ORDERS[times.stamps.order]} (see `date_order`)"
             raise InputError(
                 f"{table.place(int(row))}: {quoted(cell)} in {listed(found.used)} is not a time{order}. "
                 "Correct it, such as to 2024-03-31 18:30."
             )
-    return np.flatnonzero(timed), [f"{counted(int((~timed).sum()), 'row')} without a time skipped"] * (
-        not timed.all()
-    )
+    return np.flatnonzero(timed)
 
 
 def _late_midnights(day: Floats, clock: Floats) -> Floats:

@@ -24,11 +24,8 @@ def lengthened(table: Table) -> Table:
     if places := layout.slot_columns(names):
         added = _slots([names[place] for place in places])
     else:
-        places = [
-            place
-            for place, name in enumerate(names)
-            if layout.kind(name) == layout.STAMP and stamps.form([name])
-        ]
+        stamp_like = [place for place, name in enumerate(names) if layout.kind(name) == layout.STAMP]
+        places = [place for place in stamp_like if stamps.form([names[place]])]
         if len(places) < max(1, len(names) / 2) or find_time(table).stamp:
             return table
         added = {"when": [names[place] for place in places]}
@@ -64,6 +61,5 @@ def _slots(names: list[str]) -> dict[str, list[str]]:
     clocks = [re.sub(r"^\D+|(?<=[\dm]) ?[(\[_].*|(?<=\d) [^\dap–-]\D*$", "", label) for label in labels]
     if stamps.form(clocks) == "clock":
         return {f"time{word}": clocks}
-    return {
-        ("hour" if len(labels) <= 25 else "period") + word: [re.findall(r"\d+", label)[0] for label in labels]
-    }
+    period = "hour" if len(labels) <= 25 else "period"
+    return {period + word: [re.findall(r"\d+", label)[0] for label in labels]}

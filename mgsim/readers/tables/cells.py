@@ -46,9 +46,8 @@ def gathered(rows: Iterable[Row], path: Path, form: str, separator: str = "") ->
         lines += [line for line, _ in batch]
         widths += [len(row) for _, row in batch]
         widest = max(widest, width := max(widths[-len(batch) :]))
-        limits.require_within(
-            len(lines) * widest, limits.FILE_CELLS, f"cells in {path}", "Keep only what you need."
-        )
+        size = len(lines) * widest
+        limits.require_within(size, limits.FILE_CELLS, f"cells in {path}", "Keep only what you need.")
         padded = [row + [""] * (width - len(row)) for _, row in batch]
         blocks.append(np.strings.strip(np.array(padded, _TEXT)))
     texts, row = np.zeros((len(lines), widest), _TEXT), 0
@@ -80,14 +79,11 @@ def text_cells(text: str, encoding: str, path: Path) -> Cells:
         rows = ((line, split(row.strip())) for line, row in enumerate(_lines(text), 1))
         return gathered(rows, path, f"{encoding}, separated by {separator.strip() or 'spaces'}", " ")
     cells = gathered(_records(text, "\x1f", path), path, f"{encoding}, one column")
-    if len(cells.texts) > 1 and all(line.startswith('"') for line in sample) and _wrapped(cells):
+    # A spreadsheet that didn't know the separator saves each whole line as one quoted cell.
+    all_quoted = len(cells.texts) > 1 and all(line.startswith('"') for line in sample)
+    if all_quoted and _separator(cells.texts[:200, 0].tolist()):
         return text_cells("\n".join(cells.texts[:, 0].tolist()), encoding, path)
     return cells
-
-
-def _wrapped(cells: Cells) -> bool:
-    """A spreadsheet that didn't know the separator saves each whole line as one quoted cell."""
-    return bool(_separator(cells.texts[:200, 0].tolist()))
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -95,9 +91,8 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _records(text: str, separator: str, path: Path) -> Iterator[Row]:
-    reader = csv.reader(
-        chain(_lines(text), "\n" * _LONGEST_CELL_LINES), delimiter=separator, skipinitialspace=True
-    )
+    lines = chain(_lines(text), "\n" * _LONGEST_CELL_LINES)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -126,9 +121,8 @@ def _separator(sample: list[str]) -> str:
     for separator in _SEPARATORS:
         widths = Counter(_width(line, separator) for line in figures)
         # A longer row counts for more, so that a short table outweighs its title.
-        alike, usual = max(
-            ((count * min(width, 3), width) for width, count in widths.items() if width > 1), default=(0, 0)
-        )
+        votes = [(count * min(width, 3), width) for width, count in widths.items() if width > 1]
+        alike, usual = max(votes, default=(0, 0))
         split = len(figures) - widths[1]
         alone = sum(is_number(line.strip(' "')) for line in figures if separator not in line)
         scores[separator] = (alike + split) * (split > alone)

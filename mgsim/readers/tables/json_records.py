@@ -29,9 +29,8 @@ def json_cells(text: str, path: Path, expect: Collection[str]) -> tuple[Cells, l
         raise InputError(f"{path}: holds no list of records. Export the data as a list, or as CSV.")
     names, records = found
     rows = chain([names], ([cell_text(record.get(name)) for name in names] for record in records))
-    notes = (
-        [f"{key}: {value}" for key, value in _flat(document, _DEEPEST)] if isinstance(document, dict) else []
-    )
+    scalars = _flat(document, _DEEPEST) if isinstance(document, dict) else ()
+    notes = [f"{key}: {value}" for key, value in scalars]
     return gathered(enumerate(rows), path, "JSON", ","), notes
 
 

@@ -33,6 +33,7 @@ _SLOT = re.compile(
     r"|bis) ?\d[\d:. apm]*)?\D{0,12}"
 )
 _TOP = 400
+_SLOT_WORDS = r"|h|he|hr|hour.*|hora|heure|stunde|uur|ora|p|per\w*|sp|q|qh|hh|t|int\w*|kwh?|value"
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,7 @@ def slot_columns(names: list[str]) -> list[int]:
     rises = np.diff(counts)
     hourly = counts[0] in (0, 1) and np.isin(rises, (0, 1)).all() and (rises == 0).sum() <= 1
     one_day = len(run) in (23, 24, 25, 46, 48, 50, 92, 96, 100, 288)
-    timely = re.fullmatch(
-        r"|h|he|hr|hour.*|hora|heure|stunde|uur|ora|p|per\w*|sp|q|qh|hh|t|int\w*|kwh?|value", word
-    )
-    return run if hourly and one_day and timely else []
+    return run if hourly and one_day and re.fullmatch(_SLOT_WORDS, word) else []
 
 
 def find_layout(cells: Cells, expect: Collection[str]) -> Layout:
@@ -142,19 +140,15 @@ def _matches(rows: Ints, usual: Ints) -> Bools:
 def _known_header(texts: Texts, top: Ints, expect: Collection[str]) -> int | None:
     """The row with several expected names, or the one that counts through a day."""
     rows = texts[:100].tolist()
-    hits = (
-        [len({spelling for cell in row for spelling in _spellings(cell)} & set(expect)) for row in rows]
-        if expect
-        else [0]
-    )
+    hits = [len(_spellings(row).intersection(expect)) if expect else 0 for row in rows]
     if max(hits) > 1:
         return hits.index(max(hits))
     wide = np.flatnonzero((top[: len(rows)] != EMPTY).sum(axis=1) >= 23)[:4].tolist()
     return next((row for row in wide if row + 1 < len(top) and slot_columns(rows[row])), None)
 
 
-def _spellings(cell: str) -> tuple[str, str]:
-    return folded(cell), folded(cell).replace(" ", "_")
+def _spellings(row: list[str]) -> set[str]:
+    return {folded(cell).replace(" ", space) for cell in row for space in " _"}
 
 
 def _likely_header(top: Ints, usual: Ints) -> int | None:

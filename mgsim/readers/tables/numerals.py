@@ -6,11 +6,11 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-_GAP_WORDS = (
+GAP = re.compile(
     r"|[-–—−.?*/_]+|n/?[ae]|n\.[avd]\.?|k\.a\.|nan|nat|null|none|nil|<na>|missing|no data|unknown|unavailable"
-    r"|#n/?[av]|#n/d|#(?:value|wert|ref|div/0|num)!"
+    r"|#n/?[av]|#n/d|#(?:value|wert|ref|div/0|num)!",
+    re.IGNORECASE,
 )
-GAP = re.compile(_GAP_WORDS, re.IGNORECASE)
 SENTINELS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 
 _TIDY = str.maketrans("−–‐’", "---'")
@@ -38,8 +38,9 @@ def tidied(cell: str) -> str:
     return text.replace("- ", "-", 1)
 
 
-def number(cell: str, mark: str) -> float | None:
+def number(cell: str, mark: str | None = None) -> float | None:
     """The cell's value with this decimal mark: NaN for a gap, and None if it is no such number."""
+    mark = mark or ("," if "," in cell else ".")
     form = _FORMS[mark]
     if not form.fullmatch(cell):
         if GAP.fullmatch(cell):

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import filterfalse, islice
@@ -19,7 +19,7 @@ from mgsim.readers.tables.cells import Cells, Texts, text_cells
 from mgsim.readers.tables.json_records import json_cells
 from mgsim.readers.tables.text import decode, identity, read_bytes
 from mgsim.readers.tables.workbooks import workbook_cells
-from mgsim.readers.units import is_unit
+from mgsim.readers.units import parse_unit
 from mgsim.readers.words import folded
 from mgsim.text import counted, listed, quoted
 
@@ -42,11 +42,6 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
-    @cached_property
-    def lines(self) -> Sequence[int]:
-        """The file's line, or the sheet's row, of each data row."""
-        return list(self.line_numbers.tolist())
-
     def describe(self) -> str:
         mark = self.decimal or "".join(self._marks)
         return self.form + {".": ", decimal point", ",": ", decimal comma"}.get(mark, "")
@@ -55,15 +50,18 @@ class Table:
         """The file and the line of a data row, to begin a message."""
         return f"{self.path}, {'record' if self.form.startswith('JSON') else 'line'} {self.line_numbers[row]}"
 
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}")
+
     def name(self, column: str) -> str:
         """The column as the file spells it."""
         if column in self._places:
             return column
         found = [name for name in self.columns if folded(name) == folded(column)]
         if not found:
-            raise InputError(f"{self.path}: has no column {quoted(column)}. It has {listed(self.columns)}.")
+            raise self.error(f"has no column {quoted(column)}. It has {listed(self.columns)}.")
         if len(found) > 1:
-            raise InputError(f"{self.path}: has {len(found)} columns named {quoted(column)}. Rename one.")
+            raise self.error(f"has {len(found)} columns named {quoted(column)}. Rename one.")
         return found[0]
 
     def texts(self, column: str) -> list[str]:
@@ -75,6 +73,11 @@ class Table:
             codes, cells = pd.factorize(np.array(self.texts(column), object))
             self._distinct[column] = codes, cells.tolist()
         return self._distinct[column]
+
+    def map(self, column: str, parse: Callable[[str], float | None]) -> Floats:
+        """Parse each distinct cell of a column once. Returns (row,), with NaN where `parse` gives None."""
+        codes, cells = self.distinct(column)
+        return np.asarray(np.array([parse(cell) for cell in cells], float)[codes])
 
     def sample(self, column: str) -> list[str]:
         """Cells from all over the column, without its gaps."""
@@ -149,7 +152,12 @@ def read_table(
 def table_of(columns: Mapping[str, Sequence[object]], name: Path) -> Table:
     """Columns that come from Python, with a name for messages."""
     cells, _ = json_cells(json.dumps(columns, default=str), name, ())
-    return Table(name, cells.texts[0].tolist(), cells.texts[1:], cells.lines[1:], [], cells.form, ",", ".")
+    return _json_table(name, cells, [], ".")
+
+
+def _json_table(path: Path, cells: Cells, notes: list[str], decimal: str | None) -> Table:
+    names, note_rows = cells.texts[0].tolist(), [[note] for note in notes]
+    return Table(path, names, cells.texts[1:], cells.lines[1:], note_rows, cells.form, ",", decimal)
 
 
 def read_matrix(path: Path, order: Sequence[str] = ()) -> Floats:
@@ -219,10 +227,7 @@ def _table(
 ) -> Table:
     cells, json_notes = _cells(path, sheet, expect)
     if json_notes is not None:
-        names, notes = cells.texts[0].tolist(), [[note] for note in json_notes]
-        return Table(
-            path, names, cells.texts[1:], cells.lines[1:], notes, cells.form, cells.separator, decimal
-        )
+        return _json_table(path, cells, json_notes, decimal)
     found = layout.find_layout(cells, expect)
     if not len(found.data):
         raise InputError(f"{path}: has no rows of data. Export it again.")
@@ -244,16 +249,14 @@ def _table(
         form += f", {counted(len(skipped), 'line')} of titles, notes or totals skipped ({lines})"
     columns = _told_apart([names[place] or f"column {place + 1}" for place in kept])
     notes = cells.texts[skipped[:400]].tolist()
-    body = cells.texts[np.ix_(found.data, np.array(kept, np.int64))]
-    return Table(
-        path, columns, body, cells.lines[found.data], notes, form, cells.separator, decimal, header_line
-    )
+    body, row_lines = cells.texts[np.ix_(found.data, np.array(kept, np.int64))], cells.lines[found.data]
+    return Table(path, columns, body, row_lines, notes, form, cells.separator, decimal, header_line)
 
 
 def _only_units(cells: Cells, row: int) -> bool:
     """Whether the row gives the units of names that stand just above it."""
     here, above = cells.texts[row].tolist(), cells.texts[row - 1].tolist()
-    units = [place for place, cell in enumerate(here) if is_unit(cell)]
+    units = [place for place, cell in enumerate(here) if parse_unit(cell)]
     covered = all(above[place] for place in units) and sum(map(bool, above)) >= sum(map(bool, here))
     adjacent = cells.lines[row] - cells.lines[row - 1] == 1
     worded = all(layout.kind(cell) in (layout.TEXT, layout.EMPTY) for cell in above)

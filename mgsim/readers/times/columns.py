@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.errors import InputError
 from mgsim.readers.tables.numerals import is_number
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import dates, stamps
@@ -35,6 +34,7 @@ _PARTS = {
     "time": r"time|zeit|uhrzeit|tid|elapsed|seconds|(time|t|elapsed) (h|hours|min|minutes|s|seconds)",
 }
 _SIZES = {r"s|sec|seconds": 1, r"min|minutes?": 60, r"h|hours?": HOUR}
+HOUR_MARKS = re.compile(r"(?i)^h[eb]? ?| ?[abxh*]$")  # the letters around the number in "HE 3B"
 
 
 @dataclass(frozen=True)
@@ -93,13 +93,18 @@ def forms(table: Table) -> dict[str, str]:
     return {name: form for name, form in found.items() if form}
 
 
+def by_form(names: list[str], formed: dict[str, str]) -> list[list[str]]:
+    """Split the columns into those of full time stamps, of dates and of clock times."""
+    return [[name for name in names if formed[name] == form] for form in ("stamp", "date", "clock")]
+
+
 @lru_cache(maxsize=8)
 def find_time(table: Table) -> TimeColumns:
     formed = forms(table)
     parts = _parts(table, formed)
     spare = [name for name in table.columns if _part(name) and all(map(str.isdecimal, table.sample(name)))]
     ranked = sorted(formed, key=lambda name: _rank(table, name))
-    full, days, clocks = ([name for name in ranked if formed[name] == f] for f in ("stamp", "date", "clock"))
+    full, days, clocks = by_form(ranked, formed)
     found = TimeColumns(every=frozenset([*formed, *parts.values(), *spare]))
     # A stamp that never changes, or tells when the row was published, is not the row's time.
     if full and not (any(_rank(table, full[0])[:2]) and (clocks or days or parts)):
@@ -121,8 +126,8 @@ def refuse_unread_times(table: Table, values: str) -> None:
     for name in table.columns:
         cells = [] if name == values or name in find_time(table).every else table.sample(name)
         if cells and (_names_time(name) or all(re.search(r"\d:\d\d", cell) for cell in cells)):
-            raise InputError(
-                f"{table.path}: {quoted(cells[0])} in {quoted(name)} can't be read as a time. "
+            raise table.error(
+                f"{quoted(cells[0])} in {quoted(name)} can't be read as a time. "
                 "Write times like 2024-03-31 18:30, or remove the column to start at the first step."
             )
 
@@ -152,9 +157,8 @@ def _numeric_form(table: Table, name: str, cells: list[str]) -> str:
     usual = np.median(rises) if len(rises) > 2 else np.nan
     ticks = usual > 0 and np.isclose(rises, usual, rtol=0.05).mean() > 0.7 and (scale != DAY or usual < 0.05)
     # A load of some 45,000 kW "from grid" looks like serial days.
-    named = hinted and (
-        scale != DAY or _names_time(name) or has_word(name, r"date|start\w*|end|stop|plug\w*")
-    )
+    surely_time = _names_time(name) or has_word(name, r"date|start\w*|end|stop|plug\w*")
+    named = hinted and (scale != DAY or surely_time)
     if not (named or ticks or (hinted and not _core(name))):
         return ""
     return form or ("date" if scale == DAY and all(map(str.isdecimal, cells)) else "stamp")
@@ -192,7 +196,7 @@ def _parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
         part = _part(name)
         if name in formed or not part or not (cells := table.sample(name)):
             continue
-        counts = [is_number(re.sub(r"(?i)^h[eb]? ?| ?[abxh*]$", "", cell)) for cell in cells]
+        counts = [is_number(HOUR_MARKS.sub("", cell)) for cell in cells]
         fits = 2 * sum(counts) > len(cells) or bool(part == "month" and dates.month_number(cells[0]))
         if words(name) == "min":
             fits = fits and not any(has_word(other, "max") for other in table.columns)

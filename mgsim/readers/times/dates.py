@@ -12,26 +12,24 @@ from mgsim.readers.words import folded
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 NO_YEAR = 1904  # stands in where dates have no year; a leap year, and before any measurement
 _MONTHS = (
-    "jan ene gen sty",
-    "feb fev lut",
-    "mar mrz maer mrt maa",
-    "apr avr abr kwi",
-    "may mai mei mag maj",
-    "jun juin giu cze",
-    "jul juil lug lip",
-    "aug aou ago sie",
-    "sep set wrz",
-    "oct okt ott out paz",
-    "nov lis",
-    "dec dez dic des gru",
+    ("jan", "ene", "gen", "sty"),
+    ("feb", "fev", "lut"),
+    ("mar", "mrz", "maer", "mrt", "maa"),
+    ("apr", "avr", "abr", "kwi"),
+    ("may", "mai", "mei", "mag", "maj"),
+    ("jun", "juin", "giu", "cze"),
+    ("jul", "juil", "lug", "lip"),
+    ("aug", "aou", "ago", "sie"),
+    ("sep", "set", "wrz"),
+    ("oct", "okt", "ott", "out", "paz"),
+    ("nov", "lis"),
+    ("dec", "dez", "dic", "des", "gru"),
 )
 _EPOCH = dt.date(1970, 1, 1)
 
 
 def month_number(word: str) -> int | None:
-    return next(
-        (n for n, names in enumerate(_MONTHS, 1) if folded(word).startswith(tuple(names.split()))), None
-    )
+    return next((n for n, names in enumerate(_MONTHS, 1) if folded(word).startswith(names)), None)
 
 
 def date_seconds(text: str, order: str) -> float:

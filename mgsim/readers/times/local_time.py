@@ -37,10 +37,9 @@ def with_zone_column(table: Table, stamps: Stamps, stamp: str, names: list[str],
     stated = zones.stated_clock(stamp, home, "")
     if not names or np.isfinite(stamps.offset).any() or (stated and stated.firm):
         return stamps
-    codes, cells = table.distinct(names[0])
-    if zones.names_a_zone(set(cells)):
+    if zones.names_a_zone(set(table.distinct(names[0])[1])):
         return stamps
-    return replace(stamps, offset=np.array([zones.label_offset(cell, home) for cell in cells], float)[codes])
+    return replace(stamps, offset=table.map(names[0], lambda cell: zones.label_offset(cell, home)))
 
 
 def file_clock(table: Table, columns: list[str], stamps: Stamps, timing: Timing) -> Clock:
@@ -73,18 +72,15 @@ def numbered_offsets(
     known = np.isfinite(values)
     np.maximum.at(reach, which[known], end[known])
     for row in rows[known & (values != 0) & (end > np.maximum(day_length, DAY)[which])][:1]:
-        raise InputError(
-            f"{table.place(row)}: that day has more than 24 hours, but not in {zone}. Set `timezone` to the "
-            "file's."
-        )
+        cure = "Set `timezone` to the file's."
+        raise InputError(f"{table.place(row)}: that day has more than 24 hours, but not in {zone}. {cure}")
     # Zeros may pad a short day to the usual length.
     reach[day_length < DAY] = 0
     np.maximum.at(reach, which[known & (values != 0)], end[known & (values != 0)])
     gap = np.isnan(zones.instants(day + end - 1, zone)[0]) & known
     fills_gap = np.bincount(which[gap], minlength=len(midnights)) > 0
-    through = np.where(
-        day_length > DAY, reach > DAY, (reach <= day_length) & (fills_gap | (day_length == DAY))
-    )
+    shortened = (reach <= day_length) & (fills_gap | (day_length == DAY))
+    through = np.where(day_length > DAY, reach > DAY, shortened)
     offset = np.where(through, midnights - first, np.nan)[which]
     return np.where(end > np.where(through, day_length, DAY)[which], np.inf, offset)
 
@@ -93,10 +89,9 @@ def flagged_second(table: Table) -> Bools:
     """The rows that a column marks as the repeated hour."""
     for name in table.columns:
         if has_word(name, r"dst ?flag|repeated hour"):
-            codes, cells = table.distinct(name)
-            flagged = np.array([cell.lower() in ("y", "yes", "true") for cell in cells])[codes]
+            flagged = table.map(name, lambda cell: cell.lower() in ("y", "yes", "true")) > 0
             if flagged.mean() < 0.05:
-                return np.asarray(flagged)
+                return flagged
     return np.zeros(len(table), bool)
 
 

@@ -89,21 +89,19 @@ def noted_unit(table: Table, column: str) -> Unit | None:
     """The unit that a legend, a named fact or a title gives to the column."""
     legend = re.findall(r"[(\[]([^()\[\]]+)[)\]]", about(table, column)[len(column) :])
     own = re.escape(words(column))
-    named = [
-        value for name, value in facts(table).items() if re.fullmatch(rf"{own} units?|.*units {own}", name)
-    ]
+    stated = facts(table).items()
+    named = [value for name, value in stated if re.fullmatch(rf"{own} units?|.*units {own}", name)]
     known = convention(table).units.get(folded(column), "")
-    general = [value for name, value in facts(table).items() if re.fullmatch(UNIT_WORDS, name)]
+    general = [value for name, value in stated if re.fullmatch(UNIT_WORDS, name)]
     return next(filter(None, map(parse_unit, [*reversed(legend), *named, known, *general])), None)
 
 
 def title_units(table: Table) -> list[Unit]:
     """Units in titles, as in 'Prices in EUR/MWh'. A line with an amount on it is no title."""
     titles = [cell for row in table.notes if not any(map(is_number, row)) for cell in row if cell]
-    phrases = [
-        re.findall(r"[(\[][^()\[\]]+[)\]]|(?<=\bin |\ben )\S+|(?<![\d.,] )\b\S+/\S+", t[:300]) for t in titles
-    ]
-    return list(filter(None, (stated_unit(phrase.strip(".,")) for found in phrases for phrase in found)))
+    pattern = r"[(\[][^()\[\]]+[)\]]|(?<=\bin |\ben )\S+|(?<![\d.,] )\b\S+/\S+"
+    phrases = [phrase for title in titles for phrase in re.findall(pattern, title[:300])]
+    return [unit for phrase in phrases if (unit := stated_unit(phrase.strip(".,")))]
 
 
 def noted_clock(table: Table, home: dt.tzinfo) -> Clock | None:
@@ -113,34 +111,26 @@ def noted_clock(table: Table, home: dt.tzinfo) -> Clock | None:
         return Clock(fixed(round(offset_h * 60) * 60), source)
     texts = [value for name, value in facts(table).items() if re.fullmatch(_ZONE_WORDS, name)]
     phrase = r"(?:\bin|\bare|\btimes?\b:?) \(?([A-Z]{3,4}\b[-+/\w:]*|[A-Z][a-z]+/[\w/]+)"
-    texts += [
-        name for line in _lines(table) if not has_word(line, _ISSUED) for name in re.findall(phrase, line)
-    ]
+    lines = [line for line in _lines(table) if not has_word(line, _ISSUED)]
+    texts += [name for line in lines for name in re.findall(phrase, line)]
     for text in texts:
         if clock := stated_clock(text, home, source):
             return replace(clock, firm=False)
     known = convention(table)
-    return (
-        None if known.offset_h is None else Clock(fixed(known.offset_h * HOUR), f"as {known.name} files are")
-    )
+    if known.offset_h is None:
+        return None
+    return Clock(fixed(known.offset_h * HOUR), f"as {known.name} files are")
 
 
 def noted_date(table: Table) -> str:
     """The one date in the titles that is not the date of issue."""
-    cells = [
-        cell
-        for row in table.notes
-        for cell in row
-        if cell and not has_word(row[0] if _is_pair(row) else cell, _ISSUED)
-    ]
-    found = {
-        text for cell in cells for text in re.findall(r"\d+[-/.]\d+[-/.]\d+", cell) if dates.is_date(text)
-    }
+    found: set[str] = set()
+    for row in table.notes:
+        is_pair = sum(map(bool, row)) == 2  # a name and its value
+        for cell in filter(None, row):
+            if not has_word(row[0] if is_pair else cell, _ISSUED):
+                found.update(filter(dates.is_date, re.findall(r"\d+[-/.]\d+[-/.]\d+", cell)))
     return found.pop() if len(found) == 1 else ""
-
-
-def _is_pair(row: list[str]) -> bool:
-    return sum(map(bool, row)) == 2
 
 
 def _lines(table: Table) -> list[str]:
@@ -154,9 +144,8 @@ def _offset_h(table: Table) -> float | None:
             return _figure(digits) / HOUR if name.endswith("seconds") else _figure(value)
     text = " ".join(_lines(table)[:30])
     # Local solar time is that of the 15-degree belt in which the site lies.
-    if re.search(r"\bin LST\b", text) and (
-        east := re.search(r"longitude:? +(-?\d{1,3}(\.\d+)?)", text.lower())
-    ):
+    east = re.search(r"longitude:? +(-?\d{1,3}(\.\d+)?)", text.lower())
+    if east and re.search(r"\bin LST\b", text):
         return round(float(east[1]) / 15)
     for row in table.notes[:3]:
         cells = [cell for cell in row if cell]
@@ -168,4 +157,4 @@ def _offset_h(table: Table) -> float | None:
 
 
 def _figure(text: str) -> float:
-    return number(text, "," if "," in text else ".") or 0.0
+    return number(text) or 0.0

@@ -1,23 +1,24 @@
 """Each row's date and clock time, put together from its columns. Times are seconds."""
 
 import datetime as dt
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.errors import InputError
 from mgsim.readers.tables.numerals import number
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import dates
-from mgsim.readers.times.columns import TimeColumns, count_seconds, side
+from mgsim.readers.times.columns import HOUR_MARKS, TimeColumns, count_seconds, side
 from mgsim.readers.times.intervals import usual_step
 from mgsim.readers.times.local_time import with_zone_column, zone_columns
 from mgsim.readers.times.stamps import Stamps, read_stamps, with_clock
 from mgsim.readers.times.zones import DAY, HOUR
 from mgsim.readers.words import has_word
 from mgsim.text import quoted
+
+_ON_MINUTES = 0.9  # share of stamps at :00 or :59 s that shows rounding, and not a log by the second
+_LARGEST_PART = 1e9  # no hour, day or year is larger, and it keeps the seconds exact
 
 
 @dataclass(frozen=True)
@@ -62,22 +63,16 @@ def row_times(
 
 def _to_minute(seconds: Floats) -> Floats:
     """Spreadsheets round 01:00 down to 00:59:59, and ranges may end there."""
-    return np.where(
-        (seconds % 60 == 59) & (np.mean(np.isin(seconds % 60, (0, 59))) > 0.9), seconds + 1, seconds
-    )
+    on_minutes = np.mean(np.isin(seconds % 60, (0, 59))) > _ON_MINUTES
+    return np.where(on_minutes & (seconds % 60 == 59), seconds + 1, seconds)
 
 
 def _lengths(table: Table, found: TimeColumns, stamps: Stamps, home: dt.tzinfo) -> Floats:
     length = (stamps.until - stamps.clock) % DAY
     if found.end_stamp:
         end = read_stamps(table, found.end_stamp, stamps.order or "dmy", home)
-        length = (
-            end.day
-            + np.nan_to_num(end.clock)
-            - stamps.day
-            - stamps.clock
-            - np.nan_to_num(end.offset - stamps.offset)
-        )
+        length = end.day + np.nan_to_num(end.clock) - stamps.day - stamps.clock
+        length -= np.nan_to_num(end.offset - stamps.offset)
     elif found.end_clock:
         length = (read_stamps(table, found.end_clock, "dmy", home).clock - stamps.clock) % DAY
     length = _to_minute(length)
@@ -87,13 +82,12 @@ def _lengths(table: Table, found: TimeColumns, stamps: Stamps, home: dt.tzinfo) 
 
 def _whole(table: Table, name: str) -> Floats:
     """The numbers in a column of time parts, which may be month names or carry marks as in 'HE 3B'."""
-    codes, cells = table.distinct(name)
-    values = []
-    for cell in cells:
-        digits = re.sub(r"(?i)^h[eb]? ?| ?[abxh*]$", "", cell)
-        value = number(digits, "," if "," in digits else ".")
-        values.append(dates.month_number(cell) if value is None else value if 0 <= value < 1e9 else None)
-    return np.asarray(np.array(values, float)[codes])
+
+    def parse(cell: str) -> float | None:
+        value = number(HOUR_MARKS.sub("", cell))
+        return dates.month_number(cell) if value is None else value if 0 <= value < _LARGEST_PART else None
+
+    return table.map(name, parse)
 
 
 def _days(table: Table, year: str | None, month: str | None, day: str) -> Floats:
@@ -118,10 +112,10 @@ def _numbered(table: Table, found: TimeColumns, marks: str | None) -> tuple[Floa
     first, marks = known[0], marks or side(name)
     ending = marks == "end" or (first > 0 and not marks)
     if found.hour and not marks and first > length and known[-1] < DAY:
-        raise InputError(
-            f"{table.path}: {quoted(name)} runs from {first / HOUR:g} to {known[-1] / HOUR:g}, which "
-            "doesn't show "
-            'whether it names the start or the end of each. Set stamps = "start" or stamps = "end".'
+        raise table.error(
+            f"{quoted(name)} runs from {first / HOUR:g} to {known[-1] / HOUR:g}, which "
+            "doesn't show whether it names the start or the end of each. "
+            'Set stamps = "start" or stamps = "end".'
         )
     clock = seconds - ending * length
     if found.hour and found.period and length == HOUR:
@@ -146,15 +140,10 @@ def _count_scale(
             fewest = 48 if has_word(name, r"settlement ?period|half hour") else 24
             periods = next((n for n in (24, 48, 96, 288) if n >= fewest and largest <= n * 25 / 24), None)
             if periods is None:
-                raise InputError(
-                    f"{table.path}: {quoted(name)} counts to {largest:g}, too far for a day. Correct it."
-                )
+                raise table.error(f"{quoted(name)} counts to {largest:g}, too far for a day. Correct it.")
             size, stepped = DAY / periods, True
     grain = 1 if size < HOUR and not stepped else 60
     seconds = np.round(count * size / grain) * grain
     distinct = np.unique(seconds[np.isfinite(seconds)])
-    return (
-        seconds,
-        distinct,
-        size if stepped or (whole and size == HOUR and not found.dated) else usual_step(distinct),
-    )
+    whole_hours = whole and size == HOUR and not found.dated
+    return seconds, distinct, size if stepped or whole_hours else usual_step(distinct)

@@ -95,9 +95,7 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
     codes, cells = table.distinct(column)
     sample = table.sample(column)
     if not form(sample) and (scale := count_scale(sample)):
-        seconds = (
-            np.array([count(cell) for cell in cells])[codes] * scale - (scale == DAY) * _EXCEL_DAYS * DAY
-        )
+        seconds = table.map(column, count) * scale - (scale == DAY) * _EXCEL_DAYS * DAY
         seconds = np.where((seconds > -2e9) & (seconds < 7e9), seconds, np.nan)
         # Serial days are often saved with too few digits to hold the seconds.
         seconds = np.round(seconds / 60) * 60 if scale == DAY else np.round(seconds)
@@ -110,9 +108,7 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
     until = _each(ends, clock_seconds)
     offset = _each(labels, lambda label: _offset(label, home, table, column))
     # In '00:00-01:00' the tail is the end of a range, though it could be an offset.
-    tail = _each(
-        labels, lambda label: clock_seconds(label[1:]) if re.fullmatch(r"-\d+:\d\d", label) else np.nan
-    )
+    tail = _each(labels, lambda text: clock_seconds(text[1:]) if re.fullmatch(r"-\d+:\d\d", text) else np.nan)
     ahead = (tail - clock) % DAY
     if np.mean((ahead > 0) & (ahead <= HOUR)) > 0.8 or np.isfinite(tail).any() > any(date_texts):
         until, offset, labels = tail, offset * np.nan, [""]
@@ -146,9 +142,8 @@ def _split(cells: list[str]) -> list[tuple[str, str, str, str]]:
             cell, spans = _respelt(cell)
         date, clock, zone, until = spans
         # A spreadsheet's day 0 stands before a bare clock time.
-        parts.append(
-            ("" if cell.startswith("1899-12-3") else cell[date], cell[clock], cell[zone], cell[until])
-        )
+        day = "" if cell.startswith("1899-12-3") else cell[date]
+        parts.append((day, cell[clock], cell[zone], cell[until]))
     return parts
 
 
@@ -184,8 +179,8 @@ def _each(texts: Sequence[str], read: Callable[[str], float]) -> Floats:
 def _offset(label: str, home: dt.tzinfo, table: Table, column: str) -> float:
     offset = label_offset(label, home)
     if offset is None and label.strip("()").lower() not in _NO_OFFSET and label[0] != "-":
-        raise InputError(
-            f"{table.path}: the zone {quoted(label)} in column {quoted(column)} is unknown, or is used in "
+        raise table.error(
+            f"the zone {quoted(label)} in column {quoted(column)} is unknown, or is used in "
             'several places. Name the zone with `timezone`, such as "Asia/Kolkata".'
         )
     return np.nan if offset is None else offset
@@ -193,7 +188,7 @@ def _offset(label: str, home: dt.tzinfo, table: Table, column: str) -> float:
 
 def count(cell: str) -> float:
     """A number that counts time, and so has no thousands marks; NaN for anything else."""
-    value = number(cell, "," if "," in cell else ".")
+    value = number(cell)
     return np.nan if value is None or abs(value) > 1e20 else value
 
 

@@ -103,9 +103,8 @@ def offset_at(utc: Floats, zone: dt.tzinfo) -> Floats:
     known = utc[np.isfinite(utc)]
     if not len(known):
         return np.zeros_like(utc)
-    first, last = (
-        1970 + int(time // (365.2425 * DAY)) for time in (known.min() - 2 * DAY, known.max() + 2 * DAY)
-    )
+    ends = (known.min() - 2 * DAY, known.max() + 2 * DAY)
+    first, last = (1970 + int(time // (365.2425 * DAY)) for time in ends)
     changes = np.array([change for year in range(first, last + 1) for change in _changes(zone, year)])
     return np.asarray(changes[np.searchsorted(changes[:, 0], utc, "right") - 1, 1])
 
@@ -124,8 +123,11 @@ def instant(wall: Floats, zone: dt.tzinfo) -> Floats:
 
 
 def shown(utc: float, zone: dt.tzinfo) -> str:
-    local = (dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=float(utc))).astimezone(zone)
-    return f"{local:%Y-%m-%d %H:%M}"
+    return f"{_local(utc, zone):%Y-%m-%d %H:%M}"
+
+
+def _local(utc: float, zone: dt.tzinfo) -> dt.datetime:
+    return (dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=float(utc))).astimezone(zone)
 
 
 @lru_cache(maxsize=2000)
@@ -133,8 +135,7 @@ def _changes(zone: dt.tzinfo, year: int) -> list[tuple[float, float]]:
     """The offset at the year's start, and each later one with the instant from which it holds."""
 
     def offset(time: float) -> float:
-        moment = dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=time)
-        return (moment.astimezone(zone).utcoffset() or dt.timedelta()).total_seconds()
+        return (_local(time, zone).utcoffset() or dt.timedelta()).total_seconds()
 
     start, end = (dt.datetime(each, 1, 1, tzinfo=dt.UTC).timestamp() for each in (year, year + 1))
     changes = [(start, offset(start))]

@@ -80,7 +80,7 @@ def test_a_table_is_the_same_however_it_was_saved(save, text):
 
 def test_lines_and_description(save):
     table = read_table(save('Title\n\na;b\n"two\nlines";1,5\n\nx;2\n'))
-    assert list(table.lines) == [4, 7]
+    assert list(table.line_numbers) == [4, 7]
     assert "semicolons, header on line 3" in table.describe()
     assert "decimal comma" in table.describe()
 
@@ -150,7 +150,7 @@ def test_excel_cells_and_sheets(tmp_path):
     table = read_table(workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], Data=data))
     assert table.texts("time")[0] == "2024-03-01 12:00:00"
     assert table.numbers("kw").tolist() == [1.234, 2.5]
-    assert list(table.lines) == [4, 5]
+    assert list(table.line_numbers) == [4, 5]
     two = workbook(tmp_path / "b.xlsx", East=data, West=[["kW"], [7], [8]])
     with pytest.raises(InputError, match='`sheet`: "East", "West"'):
         read_table(two)
