@@ -26,12 +26,12 @@ from mgsim.scenario.values import (
 )
 
 
-class Optional(Table):
+class Switchable(Table):
     enabled: bool = True
     """`false` drops it."""
 
 
-class Asset(Optional):
+class Asset(Switchable):
     bus: Bus | None = None
     """Where it is connected. Needed with a network."""
 
@@ -44,7 +44,7 @@ class Load(Asset):
     q_mvar: Series | None = None
     """Reactive power, in place of `power_factor`."""
     power_factor: PositiveShare = 1.0
-    """Lagging."""
+    """Power factor, lagging."""
     scale: Size = 1.0
     """Multiplies the load."""
 
@@ -59,19 +59,19 @@ class Generator(Asset):
     copies: Annotated[Count, Field(ge=1)] = 1
     """Repeats the table or the unit. The second copy of `G1` is `G1_2`."""
     p_min_mw: Size = 0.0
-    """Least output while running."""
+    """Minimum output while running."""
     p_max_mw: Size | None = None
-    """Greatest output. `s_max_mva` by default."""
+    """Maximum output. `s_max_mva` by default."""
     s_max_mva: Limit = math.inf
-    """Greatest apparent power."""
+    """Maximum apparent power."""
     power_factor_min: PositiveShare = 1.0
     """It chooses its reactive power, leading or lagging, down to this power factor."""
     cost_per_h: Number = 0.0
-    """Cost of running, at any output."""
+    """No-load cost: the cost of running, at any output."""
     cost_per_mwh: Number = 0.0
-    """Cost per hour, times P."""
+    """Linear cost coefficient: the cost per hour is this times P."""
     cost_per_mw2h: Number = 0.0
-    """Cost per hour, times P²."""
+    """Quadratic cost coefficient: the cost per hour is this times P²."""
     valve_cost_per_h: Number = 0.0
     """Height of the valve-point ripple, abs(`valve_cost_per_h` sin(`valve_rad_per_mw` (P − Pmin)))."""
     valve_rad_per_mw: Number = 0.0
@@ -79,34 +79,35 @@ class Generator(Asset):
     emission_per_h: Number = 0.0
     """Emission of running, at any output."""
     emission_per_mwh: Number = 0.0
-    """Emission per hour, times P."""
+    """Linear emission coefficient: the emission per hour is this times P."""
     emission_per_mw2h: Size = 0.0
-    """Emission per hour, times P²."""
+    """Quadratic emission coefficient: the emission per hour is this times P²."""
     emission_exp_per_h: Size = 0.0
     """Height of the term `emission_exp_per_h` exp(`emission_exp_per_mw` P)."""
     emission_exp_per_mw: Number = 0.0
     """Rate of that term."""
     ramp_up_mw_per_h: Limit = math.inf
-    """Fastest rise. `inf` lifts it."""
+    """Ramp-up limit. `inf` means no limit."""
     ramp_down_mw_per_h: Limit = math.inf
-    """Fastest fall."""
+    """Ramp-down limit."""
     p_initial_mw: Size | None = None
     """Output before the first step, from which that step ramps."""
     zones_mw: Zones = ()
-    """Prohibited outputs, as [low, high] pairs whose ends are allowed. In a table: `210-240|350-380`."""
+    """Prohibited operating zones, as [low, high] pairs whose ends are allowed. In a table:
+    `210-240|350-380`."""
     committable: bool = False
-    """Lets it start and stop, and turns on the keys below. It starts to, and stops from, at most the larger
-    of its minimum and one step's ramp."""
+    """Unit commitment: lets it start and stop, and turns on the keys below. Its output just after a start
+    and just before a stop is at most the larger of its minimum and one step's ramp."""
     min_up_h: Size = 0.0
-    """Shortest run."""
+    """Minimum up time."""
     min_down_h: Size = 0.0
-    """Shortest rest."""
+    """Minimum down time."""
     initial_h: Number | None = None
     """Hours on (+) or off (−) before the first step. By default it has been on for long."""
     start_cost_hot: Size = 0.0
-    """Cost of a start after at most `min_down_h` + `cold_after_h` off."""
+    """Hot start cost: after at most `min_down_h` + `cold_after_h` off."""
     start_cost_cold: Size = 0.0
-    """Cost of a start after a longer rest."""
+    """Cold start cost: after a longer time off."""
     cold_after_h: Size = 0.0
     """See `start_cost_hot`."""
 
@@ -121,15 +122,15 @@ class Renewable(Asset):
     scale: Size = 1.0
     """Multiplies its size and its profile together."""
     available_mw: SizeSeries | None = None
-    """The power on offer, in place of weather statistics."""
+    """Available power, in place of weather statistics."""
     cost_per_mwh: Number = 0.0
     """Cost of the energy used."""
     emission_per_mwh: Number = 0.0
     """Emission of the energy used."""
     curtail_cost_per_mwh: Size = 0.0
-    """Cost of energy that is on offer but unused."""
+    """Cost of energy that is available but curtailed."""
     shortfall_cost_per_mwh: Size = 0.0
-    """Cost, on a drawn day, of energy that was scheduled a day ahead but is not there."""
+    """Cost, on a sampled day, of energy that was scheduled a day ahead but is not there."""
 
 
 class Wind(Renewable):
@@ -140,11 +141,11 @@ class Wind(Renewable):
     speed_std_m_s: SpeedSeries = 0.0
     """Its standard deviation. 0 means the mean itself."""
     cut_in_m_s: Size | None = None
-    """Speed at which output begins."""
+    """Cut-in wind speed, at which output begins."""
     rated_m_s: Size | None = None
-    """Speed at which it reaches the rated power."""
+    """Rated wind speed, at which it reaches the rated power."""
     cut_out_m_s: Size | None = None
-    """Speed beyond which it stops."""
+    """Cut-out wind speed, beyond which it stops."""
     reactive: Literal["none", "induction"] = "none"
     """With "induction" it absorbs 0.05 + 0.04 P² Mvar at the available output P."""
 
@@ -181,13 +182,13 @@ class Pv(Renewable):
     """The module's data."""
 
 
-class Storage(Optional):
+class Storage(Switchable):
     charge_efficiency: PositiveShare = 0.95
     """Energy stored over energy drawn."""
     discharge_efficiency: PositiveShare = 0.95
     """Energy delivered over energy taken from the store."""
     wear_cost_per_mwh: Size = 0.0
-    """Cost of the energy delivered."""
+    """Degradation cost of the energy delivered."""
 
 
 class Battery(Storage, Asset):
@@ -196,7 +197,7 @@ class Battery(Storage, Asset):
     energy_mwh: Size
     """Capacity."""
     p_max_mw: Size
-    """Greatest power, in either direction."""
+    """Maximum power, in either direction."""
     soc_min: Share = 0.0
     """Lowest state of charge."""
     soc_max: Share = 1.0
@@ -215,15 +216,15 @@ class Session(Table):
     id: str
     """Its name."""
     arrival_h: Size
-    """Hours from the start of the horizon."""
+    """Arrival, in hours from the start of the horizon."""
     departure_h: Size
-    """Likewise."""
+    """Departure, in hours from the start of the horizon."""
     energy_mwh: Size
     """What the charger drew."""
 
 
 class Fleet(Storage):
-    """Like vehicles. Each leaves at exactly `departure_soc`, and arrives `need_mwh` below it."""
+    """Identical vehicles. Each leaves at exactly `departure_soc`, and arrives `need_mwh` below it."""
 
     bus: Buses | None = None
     """Where it is connected. Its power is shared evenly over a list of buses."""
@@ -243,11 +244,11 @@ class Fleet(Storage):
     arrival: ClockTime | None = None
     """A clock time, or `{ mean, std_h }`."""
     departure: ClockTime | None = None
-    """Likewise. A stay past the horizon's end wraps to its start."""
+    """A clock time, as for `arrival`. A stay past the horizon's end wraps to its start."""
     departure_soc: Share = 0.9
     """State of charge on leaving."""
     soc_min: Share = 0.2
-    """No vehicle is discharged below this."""
+    """Lowest state of charge to which a vehicle is discharged."""
     sessions: list[Session] | None = None
     """`{ file }`: the logged stays that begin within the horizon, one vehicle each, in place of count, times
     and need."""

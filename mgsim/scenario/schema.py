@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from mgsim import limits
-from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Optional, Pv, Wind
+from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Pv, Switchable, Wind
 from mgsim.scenario.values import (
     Cap,
     Count,
@@ -76,14 +76,14 @@ class Limits(Table):
     """Limits on the whole system."""
 
     dg_share_max: Limit = math.inf
-    """Generators, wind and PV together, over load, in each step."""
+    """Maximum penetration of distributed generation: generators, wind and PV over load, in each step."""
     reserve_share: Size = 0.0
-    """Least headroom of running generators, over load."""
+    """Spinning reserve: the least headroom of running generators, as a share of the load."""
     emission_max: Cap = math.inf
-    """The horizon's total emission."""
+    """Cap on the horizon's total emission."""
 
 
-class Network(Optional):
+class Network(Switchable):
     """The AC network. Without one there is a single bus."""
 
     file: str | None = None
@@ -104,7 +104,7 @@ class Network(Optional):
     """Highest voltage at any bus."""
 
 
-class Losses(Optional):
+class Losses(Switchable):
     """Kron's formula over the generators, P'BP + B0·P + B00, in place of a network."""
 
     b_per_mw: list[list[Number]] | None = None
@@ -116,7 +116,7 @@ class Losses(Optional):
     """B00: a number or a file."""
 
 
-class Grid(Optional):
+class Grid(Switchable):
     """The grid connection, whose asset name is `grid`. Without it the microgrid is islanded."""
 
     import_price_per_mwh: Series = 0.0
@@ -128,24 +128,24 @@ class Grid(Optional):
     available: ShareSeries = 1.0
     """0 is an outage. A share between 0 and 1 scales the two limits."""
     import_max_mw: Limit = math.inf
-    """Greatest import."""
+    """Maximum import."""
     export_max_mw: Limit = math.inf
-    """Greatest export."""
+    """Maximum export."""
     demand_charge_per_mw: Size = 0.0
-    """Paid once, on the peak import above `peak_paid_mw`."""
+    """Demand charge, paid once on the peak import above `peak_paid_mw`."""
     peak_paid_mw: Size = 0.0
     """The peak that is already paid for."""
 
 
 class Uncertainty(Table):
-    """Drawn days."""
+    """Monte Carlo samples of the weather and the load."""
 
     samples: Annotated[Count, Field(le=limits.SAMPLES)] = 0
-    """Number of drawn days."""
+    """Number of Monte Carlo samples (sampled days)."""
     states: Annotated[Count, Field(ge=1, le=1000)] = 20
     """Discrete states of wind, and of sun, in each step."""
     hour_correlation: Share = 0.0
-    """How much of the weather, and of the load's deviation, persists over one hour."""
+    """Autocorrelation over one hour of the weather, and of the load's deviation."""
     load_std_share: Share = 0.0
     """Standard deviation of the load, over its mean."""
 
@@ -155,13 +155,13 @@ class Dispatch(Table):
 
     solver: str = "eo"
     """The search: "eo", "gwo", "pso", "de", "rao", "goa", "eefo" or "omf". With "none", every source runs
-    flat out at unity power factor."""
+    at full output and unity power factor."""
     population: Annotated[Count, Field(ge=4, le=10_000)] | None = None
-    """Points in the search. 16 by default, or 50 with `refine = false`."""
+    """Population size of the search. 16 by default, or 50 with `refine = false`."""
     iterations: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None
-    """Rounds of the search in each step. 12 by default, or 400 with `refine = false`."""
+    """Iterations of the search in each step. 12 by default, or 400 with `refine = false`."""
     refine: bool = True
-    """`false` is the bare published algorithm: no start from the plan, and no local refinement."""
+    """`false` is the bare published algorithm: no warm start from the plan, and no local refinement."""
     look_ahead: bool = True
     """`false` lets a step leave the plan's next point out of reach of the ramps."""
     time_limit_s: Annotated[Limit, Field(gt=0)] = math.inf
