@@ -4,27 +4,30 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 
+_LONGEST_QUOTE = 120  # characters; about one line of a terminal
+
 
 def bus_id(value: object) -> int | str:
-    """One spelling for each id: 18, 18.0 and "18" are all 18."""
+    """Give each bus id one spelling: 18, 18.0 and "18" all become 18."""
     text = str(value).strip()
     whole = re.fullmatch(r"(-?[0-9]{1,18})([.,]0{1,2})?", text)
     return int(whole[1]) if whole else text
 
 
 def some(items: Iterable[object], shown: int = 8) -> str:
-    """The first few items, for a message."""
+    """Join the first `shown` items with commas, and count the rest."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - shown:,} more" if len(texts) > shown else ""
     return ", ".join(texts[:shown]) + rest
 
 
 def quoted(text: object) -> str:
-    shown = "".join(char if char.isprintable() else " " for char in str(text)[:121])
-    return f'"{shown[:120]}…"' if len(shown) > 120 else f'"{shown}"'
+    shown = "".join(char if char.isprintable() else " " for char in str(text)[: _LONGEST_QUOTE + 1])
+    return f'"{shown[:_LONGEST_QUOTE]}…"' if len(shown) > _LONGEST_QUOTE else f'"{shown}"'
 
 
 def listed(names: Iterable[object], most: int = 30) -> str:
+    """Do as `some` does, with each name in quotation marks."""
     return some(map(quoted, names), most)
 
 

@@ -1,1 +1,1 @@
-"""Users' files, as they really are."""
+"""Readers for the files that users bring: tables, time series, networks, weather and charging logs."""

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from mgsim.errors import InputError
-from mgsim.readers.words import folded
+from mgsim.readers.words import LONGEST_NAME, folded
 from mgsim.text import quoted
 
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
@@ -69,6 +69,8 @@ _OVER_TIME = {"energy": "power", "reactive energy": "reactive power", "irradiati
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit as the file spells it. `size` is its value in the base unit of its `kind` (see `_UNITS`)."""
+
     text: str
     kind: str
     size: float
@@ -77,7 +79,7 @@ class Unit:
 
 @dataclass(frozen=True)
 class Conversion:
-    """value × factor + offset, and then over the interval's hours if `per_interval`."""
+    """A value becomes value × factor + offset, divided by its interval's hours if `per_interval`."""
 
     factor: float = 1.0
     offset: float = 0.0
@@ -85,7 +87,7 @@ class Conversion:
 
 
 def parse_unit(text: str) -> Unit | None:
-    """The unit that the whole text spells."""
+    """Read the whole text as a unit, or return None."""
     plain = _plain(text).strip("()[]. ")
     if plain in _LETTERS:
         return Unit(text.strip("()[] "), _LETTERS[plain], 1.0)
@@ -96,7 +98,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def given_unit(text: str, origin: object) -> Unit:
-    """The user's `unit`."""
+    """Read the `unit` that the user set. `origin` names the file in the error."""
     if unit := parse_unit(text):
         return unit
     examples = "W, kW, MW, Wh, kWh, MWh, kvar, EUR/MWh, ct/kWh, g/kWh, m/s, km/h, W/m2, degC or %"
@@ -104,8 +106,8 @@ def given_unit(text: str, origin: object) -> Unit:
 
 
 def stated_unit(name: str) -> Unit | None:
-    """The unit in a header: 'Load [MW]', 'load_mw', 'Price in ct/kWh' or 'SpotPriceEUR'."""
-    name = unicodedata.normalize("NFKC", name[:300])
+    """Find the unit in a heading: 'Load [MW]', 'load_mw', 'Price in ct/kWh' or 'SpotPriceEUR'."""
+    name = unicodedata.normalize("NFKC", name[:LONGEST_NAME])
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)
     for part in bracketed:
         if (unit := parse_unit(part)) and unit.kind != "money":

@@ -9,9 +9,9 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers.series.quantities import column_values, converted
-from mgsim.readers.series.resample import cut, span
+from mgsim.readers.series.resample import cut, format_span
 from mgsim.readers.series.selection import find_unit, require_column, untimed_columns
-from mgsim.readers.series.track import Track, read_track
+from mgsim.readers.series.time_series import TimeSeries, read_time_series
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import notes, zones
 from mgsim.readers.times.columns import find_time
@@ -22,10 +22,14 @@ from mgsim.readers.units import parse_unit
 from mgsim.readers.words import has_word, words
 from mgsim.text import counted, listed, quoted
 
+_LONGEST_STEP_S = 3 * HOUR  # synoptic reports; coarser rows lose the shape of the day
+_MOST_OUTLIERS = 0.2  # a larger share out of range is a wrong unit or column, not a sensor fault
+_NSRDB_HEIGHT_M = 2.0  # the height of its wind speeds, which its files leave unstated
+
 
 @dataclass(frozen=True)
 class _Quantity:
-    """`names` are patterns for its column, best first, and `others` for look-alikes."""
+    """A weather quantity. `names` match its column, best first, and `others` rule out look-alikes."""
 
     unit: str
     names: tuple[str, ...]
@@ -76,13 +80,13 @@ _EPW = {
     13: ("global horizontal (W/m2)", "9999"),
     21: ("wind speed (m/s)", "999"),
 }
-_COVERED = 0.74  # of an hour, for its mean to count
-_USUAL_HEIGHT_M = 10.0
+_COVERED = 0.74  # share of an hour that must be measured; three quarter hours of four suffice
+_USUAL_HEIGHT_M = 10.0  # the standard height of an anemometer
 
 
 @dataclass(frozen=True)
 class Hours:
-    """A quantity's mean (hour,) over each clock hour, NaN if unmeasured. `wall` is each hour's start."""
+    """Hourly means (hour,), NaN where unmeasured. `wall` is each hour's local start, in seconds."""
 
     wall: Floats
     values: Floats
@@ -91,13 +95,12 @@ class Hours:
 
 
 def _completed(table: Table) -> Table:
-    """The table, with names for EPW's columns and a total for PVGIS's three parts of sunlight."""
+    """Name the columns of an EPW file, or add up PVGIS's beam, diffuse and reflected irradiance."""
     if any(row[0].upper() == "DATA PERIODS" for row in table.notes) and len(table.columns) > max(_EPW):
         cells = table.cells[:, list(_EPW)]
-        for place, (_, missing) in enumerate(_EPW.values()):
+        for place, (field, (_, missing)) in enumerate(_EPW.items()):
             if missing:
-                values = table.numbers(table.columns[list(_EPW)[place]], strict=False)
-                cells[values >= float(missing), place] = ""
+                cells[table.numbers(table.columns[field], strict=False) >= float(missing), place] = ""
         return replace(table, columns=[name for name, _ in _EPW.values()], cells=cells)
     parts = ("Gb(i)", "Gd(i)", "Gr(i)")
     if set(parts) <= set(table.columns):
@@ -110,7 +113,11 @@ def _completed(table: Table) -> Table:
 def read_weather(
     table: Table, timing: Timing, columns: Mapping[str, str | None], hub_height_m: float | None
 ) -> dict[str, Hours]:
-    """Each quantity that the file has, in hours of `timing.home`. `columns` holds the user's choices."""
+    """Read each quantity of `QUANTITIES` that the file has, as hourly means in the zone `timing.home`.
+
+    `columns` maps a quantity to the column that the user chose. Among wind speeds at several heights, the one
+    nearest to `hub_height_m` is taken.
+    """
     table = _completed(table)
     if not find_time(table).dated:
         raise table.error("has no dates, which weather history needs. Add a column of time stamps.")
@@ -121,7 +128,7 @@ def read_weather(
             read[key] = _hours(table, name, quantity, timing)
     if not read.keys() & {"irradiance", "wind"}:
         raise table.error(
-            f"no column seems to hold irradiance or wind speed. "
+            "no column seems to hold irradiance or wind speed. "
             f"Name one with `irradiance` or `wind`: {listed(table.columns)}."
         )
     return read
@@ -145,10 +152,10 @@ def _column(table: Table, key: str, hub_height_m: float | None) -> str | None:
 
 
 def _height_m(table: Table, name: str) -> float | None:
-    label = words(f"{name} {notes.about(table, name)}")
+    label = words(f"{name} {notes.legend_line(table, name)}")
     match = re.search(r"(?<![\d.])(\d{1,3}) ?(m\b(?! s\b)|met[er])", label)
     if match is None and notes.convention(table).name == "NSRDB":
-        return 2.0
+        return _NSRDB_HEIGHT_M
     return (float(match[1]) or None) if match else None
 
 
@@ -156,53 +163,58 @@ def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hour
     values, in_cells = column_values(table, name)
     target = parse_unit(quantity.unit)
     try:
-        track = read_track(table, name, values, timing)
+        series = read_time_series(table, name, values, timing)
     except InputError as error:
         raise InputError(*map(_with_own_option, error.args)) from None
     cure = "name the file's zone with `file_timezone`. Otherwise remove one row"
-    track.refuse_clashes(track.clashes, cure)
-    if usual_step(track.start) > 3 * HOUR or np.median(track.length) > 3 * HOUR:
+    series.refuse_clashes(series.clashes, cure)
+    if usual_step(series.start) > _LONGEST_STEP_S or np.median(series.length) > _LONGEST_STEP_S:
         raise table.error("its rows are too far apart to tell the hours of a day. Export hourly data.")
-    track, unit = converted(track, name, in_cells or find_unit(table, name, target), target)
-    absurd = (track.values < quantity.lowest) | (track.values > quantity.highest)
-    if absurd.sum() > 0.2 * np.isfinite(track.values).sum():
+    series, unit = converted(series, name, in_cells or find_unit(table, name, target), target)
+    outliers = (series.values < quantity.lowest) | (series.values > quantity.highest)
+    if outliers.sum() > _MOST_OUTLIERS * np.isfinite(series.values).sum():
         raise InputError(
-            f"{table.place(track.rows[absurd.argmax()])}: {quoted(name)} has many values outside "
+            f"{table.place(series.rows[outliers.argmax()])}: {quoted(name)} has many values outside "
             f"{quantity.lowest:g} to {quantity.highest:g} {quantity.unit}. "
             "State its unit in brackets after its name, or choose another column."
         )
     # Pyranometers read a little below zero at night.
     floor = 0 if quantity.unit == "W/m2" else quantity.lowest
-    track = replace(track, values=np.where(absurd, np.nan, np.maximum(track.values, floor)) + 0.0)
-    assert track.clock is not None
-    rows = f"{counted(len(track.start), 'row')} of {np.median(track.length) / 60:g} min"
-    zone = f"zone {track.clock.zone} ({track.clock.source})"
-    said = [f"column {quoted(name)}", unit, rows, span(track), zone, *track.said]
-    if gaps := int(np.isnan(track.values).sum()):
-        said.append(f"{counted(gaps, 'row')} without a value")
-    said += [f"{absurd.sum():,} of them out of range"] * bool(absurd.any())
-    said += ["the file may ignore summer time (see `file_timezone`)"] * bool(len(track.skipped))
-    said += ["on the plane that the file was made for"] * has_word(name, "g i|poa|gti|tilted")
-    text = _with_own_option("; ".join(said))
-    return Hours(*_hourly_means(track, timing.home), _height_m(table, name), text)
+    series = replace(series, values=np.where(outliers, np.nan, np.maximum(series.values, floor)) + 0.0)
+    rows = f"{counted(len(series.start), 'row')} of {np.median(series.length) / 60:g} min"
+    remarks = [
+        f"column {quoted(name)}",
+        unit,
+        rows,
+        format_span(series),
+        f"zone {series.clock}",
+        *series.remarks,
+    ]
+    if gaps := int(np.isnan(series.values).sum()):
+        remarks.append(f"{counted(gaps, 'row')} without a value")
+    remarks += [f"{outliers.sum():,} of them out of range"] * bool(outliers.any())
+    remarks += ["the file may ignore summer time (see `file_timezone`)"] * bool(len(series.skipped))
+    remarks += ["on the plane that the file was made for"] * has_word(name, "g i|poa|gti|tilted")
+    text = _with_own_option("; ".join(remarks))
+    return Hours(*_hourly_means(series, timing.home), _height_m(table, name), text)
 
 
 def _with_own_option(message: str) -> str:
     return message.replace("`timezone`", "`file_timezone`")
 
 
-def _hourly_means(track: Track, timezone: str) -> tuple[Floats, Floats]:
-    assert track.clock is not None
+def _hourly_means(series: TimeSeries, timezone: str) -> tuple[Floats, Floats]:
+    assert series.clock is not None
     zone = zones.named_zone(timezone)
     # A typical year has no clock changes of its own: with no zone stated, its hours are the local ones.
-    if track.axis == "year" and track.clock.source == "assumed":
+    if series.axis == "year" and series.clock.source == "assumed":
         zone = zones.fixed(0)
-    elif track.axis == "year":
-        track = replace(track, start=np.maximum.accumulate(zones.instant(track.start, track.clock.zone)))
-    shift = zones.offset_at(track.start[:1], zone)[0]
-    edges = np.arange((track.start[0] + shift) // HOUR * HOUR - shift, track.end[-1] + HOUR, HOUR)
-    pieces = cut(track, edges)
-    values = np.where(pieces.interval < 0, np.nan, track.values[pieces.interval])
+    elif series.axis == "year":
+        series = replace(series, start=np.maximum.accumulate(zones.instant(series.start, series.clock.zone)))
+    shift = zones.offset_at(series.start[:1], zone)[0]
+    edges = np.arange((series.start[0] + shift) // HOUR * HOUR - shift, series.end[-1] + HOUR, HOUR)
+    pieces = cut(series, edges)
+    values = np.where(pieces.interval < 0, np.nan, series.values[pieces.interval])
     weight = np.isfinite(values) * pieces.length
     covered = np.bincount(pieces.step, weight, len(edges) - 1)
     total = np.bincount(pieces.step, np.nan_to_num(values) * weight, len(edges) - 1)

@@ -9,19 +9,22 @@ from mgsim.errors import InputError
 from mgsim.text import listed, quoted
 
 _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i"})
+# Longer text is cut before patterns are tried on it, so that an odd file can't make them slow.
+LONGEST_NAME = 300  # characters of a heading or a title
+LONGEST_VALUE = 60  # characters of a number, a date or a duration
 
 
 @lru_cache(maxsize=4096)
 def folded(text: str) -> str:
-    """Without case, accents or repeated spaces."""
+    """Lower the case, and drop accents and repeated spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN)
     return " ".join("".join(char for char in letters if not unicodedata.combining(char)).split())
 
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
-    """A name as lower-case words between single spaces: 'connectionTime_UTC' is 'connection time utc'."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text[:300])
+    """Split a name into lower-case words: 'connectionTime_UTC' becomes 'connection time utc'."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text[:LONGEST_NAME])
     return " ".join(re.findall(r"[^\W_]+", folded(spaced)))
 
 

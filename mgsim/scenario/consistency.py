@@ -14,6 +14,10 @@ from mgsim.version import FORMAT
 
 # The key at fault and what is wrong with it. Other keys stand in braces, to be spelt as the user does.
 Faults: TypeAlias = Iterator[tuple[str, str]]
+_LARGEST_EXPONENT = 50  # exp(50) is 5e21, which only a wrong unit gives
+_MOST_VALVE_POINTS = 200  # a real turbine has about ten at most
+_ROUNDING = 1e-12  # lets a value lie exactly on a limit that is computed from other keys
+_SERIES_ROUNDING = 1e-9  # wider, since a series has been converted and resampled
 
 
 def faults(table: Table, step_h: float) -> Faults:
@@ -48,11 +52,8 @@ def _ordered(table: Table, *keys: str) -> Faults:
     given = [key for key in keys if getattr(table, key) is not None]
     for low, high in pairwise(given):
         if getattr(table, low) > getattr(table, high):
-            default = "".join(
-                f" ({{{key}}} is {getattr(table, key):g} by default)"
-                for key in (low, high)
-                if key not in table.model_fields_set
-            )
+            unset = [key for key in (low, high) if key not in table.model_fields_set]
+            default = "".join(f" ({{{key}}} is {getattr(table, key):g} by default)" for key in unset)
             yield low, f"is above {{{high}}}{default}. Lower it, or raise that."
 
 
@@ -76,12 +77,13 @@ def _generator(unit: Generator, step_h: float) -> Faults:
         return
     yield from _ordered(unit, "p_min_mw", "p_max_mw")
     yield from _ordered(unit, "p_min_mw", "s_max_mva")
-    if unit.emission_exp_per_h and unit.emission_exp_per_mw * unit.top_mw > 50:
+    if unit.emission_exp_per_h and unit.emission_exp_per_mw * unit.top_mw > _LARGEST_EXPONENT:
         yield "emission_exp_per_mw", "makes the emission astronomical at full output. Check its unit."
-    if unit.valve_cost_per_h and abs(unit.valve_rad_per_mw) * (unit.top_mw - unit.p_min_mw) > 200 * math.pi:
-        yield "valve_rad_per_mw", "gives over 200 valve points. Check its unit."
+    ripple_rad = abs(unit.valve_rad_per_mw) * (unit.top_mw - unit.p_min_mw)
+    if unit.valve_cost_per_h and ripple_rad > _MOST_VALVE_POINTS * math.pi:
+        yield "valve_rad_per_mw", f"gives over {_MOST_VALVE_POINTS} valve points. Check its unit."
     low, high, before = unit.p_min_mw, unit.top_mw, unit.p_initial_mw
-    if any(bottom < low and high < top for bottom, top in merged_zones(unit)):
+    if _prohibited(unit, low, high):
         yield "zones_mw", "prohibits every output. Narrow the zones."
     if unit.committable and unit.initial_h == 0:
         yield "initial_h", "is 0, which is neither on nor off. Give hours on as +, and hours off as -."
@@ -91,9 +93,13 @@ def _generator(unit: Generator, step_h: float) -> Faults:
     elif before is not None and low <= high:
         low = max(low, before - unit.ramp_down_mw_per_h * step_h)
         high = min(high, before + unit.ramp_up_mw_per_h * step_h)
-        if low > high + 1e-12 or any(bottom < low and high < top for bottom, top in merged_zones(unit)):
+        if low > high + _ROUNDING or _prohibited(unit, low, high):
             cure = "give a negative initial_h if it is off" if unit.committable else "the ramps"
             yield "p_initial_mw", f"is more than one ramp from every allowed output. Change it, or {cure}."
+
+
+def _prohibited(unit: Generator, low: float, high: float) -> bool:
+    return any(bottom < low and high < top for bottom, top in merged_zones(unit))
 
 
 def merged_zones(unit: Generator) -> list[tuple[float, float]]:
@@ -112,7 +118,7 @@ def _renewable(source: Renewable, statistic: str) -> Faults:
         yield from _needed(source, "Give it, or the series {available_mw}.", statistic)
     elif getattr(source, statistic) is not None:
         yield "available_mw", f"is given beside {statistic}. Keep one of them."
-    elif np.max(source.available_mw, initial=0) > source.p_rated_mw * (1 + 1e-9):
+    elif np.max(source.available_mw, initial=0) > source.p_rated_mw * (1 + _SERIES_ROUNDING):
         yield "available_mw", "rises above {p_rated_mw}. Check its unit; to resize the asset, use scale."
 
 
@@ -129,7 +135,7 @@ def _fleet(fleet: Fleet) -> Faults:
     yield from _ordered(fleet, "soc_min", "departure_soc")
     if fleet.sessions is None:
         yield from _needed(fleet, "Give it, or sessions.", "count", "need_mwh", "arrival", "departure")
-        if (fleet.need_mwh or 0) > fleet.battery_mwh * fleet.departure_soc * (1 + 1e-12):
+        if (fleet.need_mwh or 0) > fleet.battery_mwh * fleet.departure_soc * (1 + _ROUNDING):
             yield "need_mwh", "is more than {battery_mwh} holds at departure_soc. Lower it, or raise those."
         if fleet.arrival and fleet.departure and fleet.arrival.mean == fleet.departure.mean:
             yield "departure", "is the time of arrival, which could mean no stay or a whole day. Move it."

@@ -73,9 +73,8 @@ class Draft:
         if isinstance(source, Mapping):
             return cls(merge.from_table(merge.plain(source), Path()), Path().absolute(), "")
         if not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"{source!r:.60} is not a scenario. Give a path, a bundled name or a dictionary."
-            )
+            cure = "Give a path, a bundled name or a dictionary."
+            raise InputError(f"{source!r:.60} is not a scenario. {cure}")
         path = merge.locate(source)
         return cls(merge.from_file(path), path.parent.absolute(), str(source))
 

@@ -22,11 +22,15 @@ _NEVER_EMPTY = {
     *(f"{what}_per_{per}" for what in ("cost", "emission") for per in ("h", "mwh", "mw2h")),
 }
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_Units = list[tuple[str, str, Raw]]  # the name, the place for messages, and the keys of each
 
 
 def expanded(generators: Raw, problems: Problems, understood: list[str]) -> dict[str, tuple[str, Raw]]:
-    """Each generator's place, for messages, and its keys, in the order in which they were written."""
-    groups: dict[str, list[tuple[str, str, Raw]]] = {}
+    """Expand tables and copies into single generators, in the order in which they were written.
+
+    Each name maps to its place, for messages, and its keys. Remarks on files are added to `understood`.
+    """
+    groups: dict[str, _Units] = {}
     for name, entry in generators.items():
         if {"table", "copies"} & entry.keys():
             groups[name] = []
@@ -50,9 +54,7 @@ def expanded(generators: Raw, problems: Problems, understood: list[str]) -> dict
     return units
 
 
-def _group(
-    name: str, entry: Raw, own: Generator, so_far: int, understood: list[str]
-) -> list[tuple[str, str, Raw]]:
+def _group(name: str, entry: Raw, own: Generator, so_far: int, understood: list[str]) -> _Units:
     place = f"generator.{name}"
     common = {key: value for key, value in entry.items() if key not in ("table", "copies")}
     rows = [(name, place, Raw())]
@@ -73,16 +75,14 @@ def _over(below: Raw, above: Raw) -> Raw:
     return {key: value for key, value in below.items() if mega(key) not in replaced} | above
 
 
-def _rows(table: Table, place: str, overridden: set[str]) -> list[tuple[str, str, Raw]]:
+def _rows(table: Table, place: str, overridden: set[str]) -> _Units:
     limits.require_within(len(table), limits.ASSETS, f"rows in {table.path}", "Use fewer units.")
     keys = {re.sub(r"\s+", "_", column.lower()): column for column in table.columns}
-    strange = [
-        f"{table.path}: column {column!r}: {unknown(key, ['name', *_KEYS])}"
-        for key, column in keys.items()
-        if key not in _COLUMNS
-    ]
-    if strange:
-        raise InputError(*strange)
+    problems = Problems(str(table.path))
+    for key, column in keys.items():
+        if key not in _COLUMNS:
+            problems.add(f"column {column!r}", unknown(key, ["name", *_KEYS]))
+    problems.raise_any()
     names = table.texts(keys.pop("name", "name"))
     columns = {key: _cells(table, key, column) for key, column in keys.items()}
     rows = []

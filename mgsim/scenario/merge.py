@@ -21,12 +21,13 @@ Raw: TypeAlias = dict[str, Any]
 
 _PATH_KEYS = {"file", "table", "buses", "lines", "b_per_mw", "b0", "b00_mw"}
 # Two ways to say one thing: choosing one over a parent drops the other.
-_EITHER = [
+_ALTERNATIVES = [
     ({"file"}, {"net", "buses", "lines", "base_kv"}),
     ({"net"}, {"buses", "lines", "base_kv"}),
     ({"q_mvar"}, {"power_factor"}),
     ({"available_mw"}, {"speed_mean_m_s", "speed_std_m_s", "irradiance_mean_w_m2", "irradiance_std_w_m2"}),
 ]
+_DEEPEST = 12  # well past any valid scenario; it stops a dictionary that contains itself
 
 
 def locate(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
@@ -89,7 +90,7 @@ def _attributes(path: Path) -> Mapping[str, Any]:
 
 
 def from_table(table: Raw, folder: Path, seen: tuple[Path, ...] = ()) -> Raw:
-    """The table with full paths, merged over what it extends."""
+    """Make the paths in a table absolute, and merge it over the scenario that it extends."""
     table = map_paths(table, lambda name: _anchored(name, folder))
     if (parent := table.pop("extends", None)) is None:
         return table
@@ -142,10 +143,10 @@ def parse_value(text: str) -> Any:
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A deep copy in the types of JSON, from whatever NumPy, pandas or pandapower object was given."""
+    """Copy a value into plain JSON types, converting any NumPy, pandas or pandapower object."""
     if isinstance(value, str | int) or type(value) is float:
         return value
-    if depth > 12:
+    if depth > _DEEPEST:
         raise InputError("The scenario is nested too deeply. Compare it with the scenario reference.")
     if type(value).__name__ == "pandapowerNet":
         from mgsim.readers.networks.files import net_to_json
@@ -195,19 +196,19 @@ def _anchored(name: str, folder: Path) -> str:
     return os.path.normpath((folder / name).absolute())
 
 
-def _rivals(key: str) -> set[str]:
-    rivals = {mega(key)}
-    for one, other in _EITHER:
-        rivals |= other if mega(key) in one else one if mega(key) in other else set()
-    return rivals
+def _conflicting_keys(key: str) -> set[str]:
+    conflicts = {mega(key)}
+    for one, other in _ALTERNATIVES:
+        conflicts |= other if mega(key) in one else one if mega(key) in other else set()
+    return conflicts
 
 
 def _merged(below: Raw, above: Raw, depth: int = 0) -> Raw:
-    rivals = set().union(*map(_rivals, above))
-    # Assets may be named anything, so only plain keys can be rivals.
+    conflicts = set().union(*map(_conflicting_keys, above))
+    # Assets may be named anything, so only plain keys can conflict.
     assets = {key for key, old in below.items() if depth == 1 and isinstance(old, dict) and "file" not in old}
     kept = assets | above.keys()
-    merged = {key: old for key, old in below.items() if key in kept or mega(key) not in rivals}
+    merged = {key: old for key, old in below.items() if key in kept or mega(key) not in conflicts}
     for key, value in above.items():
         # Another file has other columns, so a series that names a file starts afresh.
         fresh = not isinstance(value, dict) or (depth > 0 and "file" in value)
@@ -217,7 +218,7 @@ def _merged(below: Raw, above: Raw, depth: int = 0) -> Raw:
 
 
 def _parent(table: Raw, key: str) -> tuple[Raw, str]:
-    """The table that holds a dotted key, made where it is missing, and the key's last part."""
+    """Find or create the table that holds a dotted key. Returns it and the key's last part."""
     parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^.]+)', key.strip())]
     if not parts:
         raise InputError(f"{key!r} is not a key. Write one such as ev_fleet.vans.count.")

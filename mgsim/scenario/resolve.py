@@ -23,17 +23,17 @@ from mgsim.version import FORMAT
 
 _OPTIONAL = ("network", "losses", "grid")
 _TAKEN_NAMES = {"grid": "the grid connection", "unserved": "a schedule's column of unserved load"}
+_ROUNDING_MINUTES = 1e-6  # steps such as 1/3 minute don't add up exactly
+_NAMES_SHOWN = 12  # about one line of a message
 
 
 def is_series(model: type[Table], key: str) -> bool:
-    field = model.model_fields.get(key)
-    if field is None:
-        return False
-    return field.annotation == Values or any(Values in get_args(part) for part in get_args(field.annotation))
+    annotation = model.model_fields[key].annotation if key in model.model_fields else None
+    return annotation == Values or any(Values in get_args(part) for part in get_args(annotation))
 
 
 class Resolver:
-    """`spec` is the valid scenario, and `resolved` is the same as plain data that needs no file."""
+    """Reads and validates a scenario. `spec` is the result, and `resolved` the same as plain data."""
 
     def __init__(self, raw: Raw, origin: str) -> None:
         self.problems = Problems(origin)
@@ -46,7 +46,10 @@ class Resolver:
         if parts["time"]:
             with self.problems.at("time.steps"):
                 parts["time"] = self._time = _time_grid(parts["time"])
-        parts |= {kind: self._assets(kind, self._table_at(raw, kind, kind)) for kind in ASSETS}
+        for kind in ASSETS:
+            parts[kind] = {}
+            with self.problems.at(kind):
+                parts[kind] = self._assets(kind, self._table_at(raw, kind))
         parts |= {name: self._section(raw, name) for name in SECTIONS if name != "time"}
         with self.problems.at("network"):
             parts["network_arrays"] = parts["network"] and _network_arrays(parts["network"])
@@ -65,18 +68,18 @@ class Resolver:
         return header
 
     def _section(self, raw: Raw, name: str) -> Any:
-        table = self._table_at(raw, name, name)
+        table = self._table_at(raw, name)
         if name in _OPTIONAL and (name not in raw or table.get("enabled") is False):
             return None
         section, self.resolved[name] = self._table(SECTIONS[name], table, name, self.problems)
         return section
 
-    def _table_at(self, parent: Raw, key: str, place: str) -> Raw:
+    def _table_at(self, parent: Raw, key: str) -> Raw:
         table = parent.get(key, {})
         if isinstance(table, dict):
             return table
-        heading = f"{place}.NAME" if key in ASSETS else place
-        self.problems.add(place, f"must be a table of keys. Write it as [{heading}].")
+        heading = f"{key}.NAME" if key in ASSETS else key
+        self.problems.add(key, f"must be a table of keys. Write it as [{heading}].")
         return {}
 
     def _assets(self, kind: str, group: Raw) -> dict[str, Table]:
@@ -86,19 +89,13 @@ class Resolver:
                 self.problems.add(f"{kind}.{name}", f"belongs to no asset. Put it under [{kind}.NAME].")
             else:
                 named[name] = table
-        with self.problems.at(kind):
-            limits.require_within(len(named), limits.ASSETS, "assets", "Merge assets that are alike.")
-        if len(named) > limits.ASSETS:
-            return {}
+        limits.require_within(len(named), limits.ASSETS, "assets", "Merge assets that are alike.")
         tables = {name: (f"{kind}.{name}", table) for name, table in named.items()}
         if kind == "generator":
             tables = generator_table.expanded(named, self.problems, self.understood)
             self._generators = {name: keys.get("enabled") is not False for name, (_, keys) in tables.items()}
-        with self.problems.at(kind):
-            cells = len(tables) * (self._time.steps if self._time else 1)
-            limits.require_within(cells, limits.DAY_CELLS, "steps times assets", "Shorten the horizon.")
-        if cells > limits.DAY_CELLS:
-            return {}
+        cells = len(tables) * (self._time.steps if self._time else 1)
+        limits.require_within(cells, limits.DAY_CELLS, "steps times assets", "Shorten the horizon.")
         assets = {}
         for name, (place, table) in tables.items():
             dropped = table.get("enabled") is False
@@ -109,7 +106,7 @@ class Resolver:
                 assets[name] = asset
                 self.resolved.setdefault(kind, {})[name] = resolved
             elif not dropped and len(named) > 1 and len(table) == 1:
-                others = ", ".join(other for other in list(tables)[:12] if other != name)
+                others = ", ".join(other for other in list(tables)[:_NAMES_SHOWN] if other != name)
                 message = f"is a new asset. If you meant an existing one, these are: {others}."
                 self.problems.add(place, message)
         return assets
@@ -141,7 +138,7 @@ class Resolver:
         return (valid if len(problems.found) == earlier else None), resolved
 
     def _read(self, model: type[Table], key: str, value: Any, place: str, problems: Problems) -> Any:
-        """The value with any file read in, or None if that waits on another problem."""
+        """Read any file that the value names. Returns None if another problem prevents that."""
         understood = ""
         if isinstance(value, dict) and is_series(model, mega(key)):
             stamped = value.get("file") if isinstance(value.get("file"), dict) else None
@@ -219,7 +216,7 @@ def _time_grid(time: Time) -> TimeGrid:
     if steps is None:
         day_h = TimeGrid(1, time.step_minutes, time.date, time.timezone).elapsed_h(24)
         steps = round(day_h * 60 / time.step_minutes)
-        if not steps or abs(steps * time.step_minutes - day_h * 60) > 1e-6:
+        if not steps or abs(steps * time.step_minutes - day_h * 60) > _ROUNDING_MINUTES:
             raise InputError(
                 f"is missing, and steps of {time.step_minutes:g} minutes don't fill {day_h:g} hours. "
                 "Give the number of steps, or change step_minutes."

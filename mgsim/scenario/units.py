@@ -19,6 +19,7 @@ _SERIES_UNITS = {
     "_w_m2": "W/m2",
     "_c": "degC",
 }
+_OVERFLOW = 1e300  # larger values could overflow when scaled, and are left for the schema to judge
 
 
 def with_prefix(key: str, prefix: str) -> str:
@@ -37,7 +38,7 @@ def to_mega(key: str, value: Any) -> Any:
         return value
     if isinstance(value, list):
         return [to_mega(key, entry) for entry in value]
-    if not is_number(value) or not abs(value) < 1e300:
+    if not is_number(value) or not abs(value) < _OVERFLOW:
         return value
     return value * (1e6 if match[3] == "w2h" else 1e3) if match[1] else value / 1e3
 

@@ -35,7 +35,7 @@ def in_mega(table: Raw) -> Raw:
 
 
 def spelt(key: str, table: Raw) -> str:
-    """A mega key as this table spells it, or would."""
+    """Spell a mega key in the unit, kilo or mega, that this table uses."""
     kilo = with_prefix(key, "k")
     uses_kilo = key not in table and any(mega(other) != other for other in table)
     return kilo if kilo in table or uses_kilo else key
@@ -44,14 +44,17 @@ def spelt(key: str, table: Raw) -> str:
 def unknown(key: str, known: Iterable[str]) -> str:
     choices = list(known)
     twins = [*choices, *(with_prefix(choice, "k") for choice in choices)]
-    close = difflib.get_close_matches(key.lower(), twins, 1, 0.6)
+    close = difflib.get_close_matches(key.lower(), twins, 1)
     return f"unknown key. Did you mean {close[0]}?" if close else f"unknown key. Use {', '.join(choices)}."
 
 
 def validated(
     model: type[T], table: Raw, place: str, problems: Problems, unread: Iterable[str] = ()
 ) -> T | None:
-    """The table as its model, or None after adding its problems. Keys in `unread` have had theirs."""
+    """Validate a table against its model. On failure, add to `problems` and return None.
+
+    `place` is the dotted name of the table. Keys in `unread` have had their problems reported already.
+    """
     prefix = f"{place}." if place else ""
     for key in table:
         if mega(key) != key and mega(key) in table:

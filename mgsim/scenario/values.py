@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
+from mgsim.readers.times.dates import FIRST_YEAR, LAST_YEAR
+
 # Beyond this, sums lose the digits that the audit needs.
 LARGEST = 1e15
 
@@ -73,8 +75,8 @@ def _date(value: Any) -> dt.date:
         date = dt.date.fromisoformat(str(value))
     except ValueError:
         raise ValueError(f"{value!r:.60} is not a date. Write year-month-day, such as 2024-03-31") from None
-    if not 1900 <= date.year <= 2200:
-        raise ValueError("must lie between the years 1900 and 2200")
+    if not FIRST_YEAR <= date.year <= LAST_YEAR:
+        raise ValueError(f"must lie between the years {FIRST_YEAR} and {LAST_YEAR}")
     return date
 
 
@@ -133,6 +135,7 @@ Values: TypeAlias = float | tuple[float, ...]
 Series: TypeAlias = Annotated[Values, _series(-math.inf, math.inf)]
 SizeSeries: TypeAlias = Annotated[Values, _series(0, math.inf)]
 ShareSeries: TypeAlias = Annotated[Values, _series(0, 1)]
+# These ranges just enclose the weather on Earth, so that a wrong unit is caught.
 SpeedSeries: TypeAlias = Annotated[Values, _series(0, 120)]
 SunSeries: TypeAlias = Annotated[Values, _series(0, 1500)]
 CelsiusSeries: TypeAlias = Annotated[Values, _series(-90, 70)]

@@ -2,13 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from mgsim.errors import InputError
 from mgsim.readers.series.selection import require_column
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import stamps
-from mgsim.readers.times.columns import END, START, by_form, forms
+from mgsim.readers.times.columns import END, START, by_form, time_forms
 from mgsim.readers.units import stated_unit
 from mgsim.readers.words import has_word, words
 from mgsim.text import listed
@@ -29,6 +28,7 @@ _DURATION = (
     r"duration|charg\w+ time|ladedauer|ladezeit",
 )
 _ENERGY = r"\w*energ\w+|consum\w+|verbrauch|verbruik|volume|usage|delivered|charged|lademenge"
+_METER = r"meter\w*|zahlerstand"
 _NOT_DRAWN = (
     r"request\w*|need\w*|capacity|battery|price|cost|fee|rate|tariff|saving\w*|max\w*|soc|per|solar|green"
 )
@@ -37,20 +37,17 @@ _ID = (
     r"id|name|vehicle( id| name)?|car( id)?|ev( id)?|licen[cs]e plate|object ?id",
     r"(user|driver|card|station|charger|charge ?point|evse|cp)( id| name)?",
 )
-
-
-class Names(NamedTuple):
-    """The columns that the user names."""
-
-    arrival: str | None
-    departure: str | None
-    energy: str | None
-    id: str | None
+# The columns that the user names for the arrival, the departure, the energy and the id.
+Names = tuple[str | None, str | None, str | None, str | None]
 
 
 @dataclass(frozen=True)
 class LogColumns:
-    """A time is one column, or a date and a clock time. Energy is one, or the last and the first reading."""
+    """The columns of a charging log.
+
+    A time is in one column, or in a date and a clock time. The energy is in one column, or in the meter
+    readings at the end and at the start.
+    """
 
     arrival: tuple[str, ...]
     departure: tuple[str, ...]
@@ -61,57 +58,60 @@ class LogColumns:
 
 def find_log_columns(table: Table, names: Names) -> LogColumns:
     arrival, departure, energy, label = (name and require_column(table, name) for name in names)
-    lasting = [name for name in table.columns if _best([name], _DURATION) and table.sample(name)]
-    formed = {name: form for name, form in forms(table).items() if name not in lasting or form != "clock"}
+    duration_like = [name for name in table.columns if _best([name], _DURATION) and table.sample(name)]
+    forms = time_forms(table).items()
+    form_of = {name: form for name, form in forms if name not in duration_like or form != "clock"}
     for name in filter(None, (arrival, departure)):
         cells = table.sample(name)
-        formed.setdefault(name, "stamp" if stamps.count_scale(cells) else stamps.form(cells))
-    leaving = [departure] if departure else _best(list(formed), _DEPARTURE)
-    others = [name for name in formed if name not in leaving and not _best([name], _DEPARTURE)]
+        form_of.setdefault(name, "stamp" if stamps.count_scale(cells) else stamps.form(cells))
+    leaving = [departure] if departure else _best(list(form_of), _DEPARTURE)
+    others = [name for name in form_of if name not in leaving and not _best([name], _DEPARTURE)]
     arriving = [arrival] if arrival else _best(others, _ARRIVAL) or others
-    came = _moment(table, "arrival", arriving, formed, others)
-    partners = [name for name in formed if _best([name], _DEPARTURE)]
-    left = _moment(table, "departure", leaving, formed, partners) if leaving else ()
-    if len(came) == 1 and formed[came[0]] == "date" and (not left or formed[left[-1]] == "date"):
+    plug_in = _time_columns(table, "arrival", arriving, form_of, others)
+    partners = [name for name in form_of if _best([name], _DEPARTURE)]
+    plug_out = _time_columns(table, "departure", leaving, form_of, partners) if leaving else ()
+    if len(plug_in) == 1 and all(form_of[name] == "date" for name in (*plug_in, *plug_out[-1:])):
         raise _unknown(table, "arrival", [])
-    durations = _best([name for name in lasting if name not in came], _DURATION)
-    duration = durations[0] if durations and not left else None
-    if not left and not duration:
+    durations = _best([name for name in duration_like if name not in plug_in], _DURATION)
+    duration = durations[0] if durations and not plug_out else None
+    if not plug_out and not duration:
         raise _unknown(table, "departure", [])
     labels = (name for pattern in _ID for name in table.columns if re.fullmatch(pattern, words(name)))
     label = label or next((name for name in labels if table.sample(name)), None)
-    return LogColumns(came, left, duration, (energy,) if energy else _energy(table, formed), label)
+    return LogColumns(plug_in, plug_out, duration, (energy,) if energy else _energy(table, form_of), label)
 
 
 def _best(names: list[str], patterns: tuple[str, ...]) -> list[str]:
+    """Return the names that match the first of the patterns to match any."""
     matches = ([name for name in names if has_word(name, pattern)] for pattern in patterns)
     return next(filter(None, matches), [])
 
 
-def _moment(
-    table: Table, key: str, names: list[str], formed: dict[str, str], partners: list[str]
+def _time_columns(
+    table: Table, key: str, names: list[str], form_of: dict[str, str], partners: list[str]
 ) -> tuple[str, ...]:
-    """The one stamp among `names`, or a date and a clock time of which one may come from `partners`."""
-    full, days, clocks = by_form(names, formed)
+    """Choose the columns of one time among `names`: a time stamp, or a date and a clock time.
+
+    A missing date or clock time may come from `partners`. `key` names the time in an error.
+    """
+    full, days, clocks = by_form(names, form_of)
     # The same moment may be given in UTC and in local time.
     full = [name for name in full if has_word(name, "utc|gmt")] or full
     if len(full) == 1:
         return (full[0],)
     if not full and (days or clocks):
-        days = days or [name for name in partners if formed[name] == "date"][:1]
-        clocks = clocks or [name for name in partners if formed[name] == "clock"][:1]
+        days = days or [name for name in partners if form_of[name] == "date"][:1]
+        clocks = clocks or [name for name in partners if form_of[name] == "clock"][:1]
         if len(days) <= 1 and len(clocks) <= 1:
             return (*days, *clocks)
     raise _unknown(table, key, names if len(names) > 1 else [])
 
 
-def _energy(table: Table, formed: dict[str, str]) -> tuple[str, ...]:
-    names = [name for name in table.columns if name not in formed and table.sample(name)]
+def _energy(table: Table, form_of: dict[str, str]) -> tuple[str, ...]:
+    names = [name for name in table.columns if name not in form_of and table.sample(name)]
     names = [name for name in names if not has_word(name, _NOT_DRAWN)]
     kinds = {name: unit.kind for name in names if (unit := stated_unit(name))}
-    readings = [
-        name for name in names if kinds.get(name) == "energy" or has_word(name, r"meter\w*|zahlerstand")
-    ]
+    readings = [name for name in names if kinds.get(name) == "energy" or has_word(name, _METER)]
     first, last = ([name for name in readings if has_word(name, word)] for word in (START, END))
     names = [name for name in names if name not in first + last]
     found = [name for name in names if kinds.get(name) == "energy"]
@@ -123,8 +123,8 @@ def _energy(table: Table, formed: dict[str, str]) -> tuple[str, ...]:
     raise _unknown(table, "energy", found)
 
 
-def _unknown(table: Table, key: str, rivals: list[str]) -> InputError:
+def _unknown(table: Table, key: str, candidates: list[str]) -> InputError:
     what = {"arrival": "plug-in time", "departure": "plug-out time", "energy": "energy"}[key]
-    if rivals:
-        return table.error(f"the {what} could be {listed(rivals)}. Choose one with `{key}`.")
+    if candidates:
+        return table.error(f"the {what} could be {listed(candidates)}. Choose one with `{key}`.")
     return table.error(f"no column seems to hold the {what}. Name it with `{key}`: {listed(table.columns)}.")

@@ -12,17 +12,17 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers.charging_logs.columns import LogColumns, Names, find_log_columns
-from mgsim.readers.series.quantities import without_unit
+from mgsim.readers.series.quantities import LARGEST, without_unit
 from mgsim.readers.series.selection import Filter, as_filter, filtered, find_unit
 from mgsim.readers.tables.numerals import is_number
 from mgsim.readers.tables.table import Table, read_table
 from mgsim.readers.times import dates, zones
 from mgsim.readers.times.columns import side
 from mgsim.readers.times.local_time import Timing, file_clock, with_zone_column, zone_columns
-from mgsim.readers.times.stamps import OpenDateOrder, Stamps, order_for, read_stamps, with_clock
+from mgsim.readers.times.stamps import AmbiguousDateOrder, Stamps, order_for, read_stamps, with_clock
 from mgsim.readers.times.zones import DAY, HOUR, Clock
 from mgsim.readers.units import given_unit
-from mgsim.readers.words import has_word, require_choice
+from mgsim.readers.words import LONGEST_VALUE, has_word, require_choice
 from mgsim.text import counted, listed, quoted, unique_names
 from mgsim.timegrid import TimeGrid
 
@@ -31,7 +31,8 @@ _DURATION_UNITS = {
     r"m|mins?|minutes?|minuten": 60,
     r"s|secs?|seconds?|sekunden": 1,
 }
-_MOST_KWH = 2000  # more than any road vehicle holds
+_MOST_MEDIAN_KWH = 500  # few road vehicles take more, so larger values without a unit may be Wh
+_UNREADABLE = 1e9  # so many seconds or kWh are a placeholder, and not a stay
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class _Log:
     energy_kwh: Floats
     labels: list[str]
     dated: bool
-    said: str
+    remarks: str
 
 
 def read_sessions(
@@ -72,14 +73,17 @@ def read_sessions(
     energy: str | None = None,
     id: str | None = None,
 ) -> Sessions:
-    """The keywords are the scenario's keys of the same names. The last four name columns."""
+    """Read the stays that begin within the horizon.
+
+    The keywords are those of `SessionsFile` in the scenario schema. The last four name columns.
+    """
     require_choice(path, "date_order", date_order, dates.ORDERS)
     table = read_table(path, sheet=sheet, decimal=decimal)
-    source = (table, as_filter(where), Names(arrival, departure, energy, id), unit)
+    source = (table, as_filter(where), (arrival, departure, energy, id), unit)
     timing, assumed = Timing(grid.timezone, timezone, date_order), ""
     try:
         log = _log(*source, timing)
-    except OpenDateOrder as error:
+    except AmbiguousDateOrder as error:
         log = _log(*source, replace(timing, date_order=order_for(error, grid.date)))
         assumed = "the order of day and month is assumed, to fit the scenario (see `date_order`); "
     stays = (log.arrival, log.departure)
@@ -91,17 +95,18 @@ def read_sessions(
     within = np.flatnonzero((arrival_h >= 0) & (arrival_h < grid.horizon_h) & (departure_h > arrival_h))
     energy_kwh = log.energy_kwh[within]
     taken = f"{counted(len(within), 'stay')} within the horizon, with {energy_kwh.sum():,.3f} kWh"
-    understood = f"{path.name}: {taken}; {log.said}; {assumed}{table.describe()}"
+    understood = f"{path.name}: {taken}; {log.remarks}; {assumed}{table.describe()}"
     labels = [log.labels[stay] for stay in within]
     ids = unique_names(labels, reserved=set(labels))
     return Sessions(arrival_h[within], departure_h[within], energy_kwh, ids, understood)
 
 
 def _origin(log: _Log, grid: TimeGrid, path: Path) -> float:
-    """The horizon's start. A day without arrivals is fine, but not one outside the log."""
+    """Find the horizon's start, in seconds since 1970. It must lie within the dates of the log."""
     zone = zones.named_zone(grid.timezone)
     ends = log.arrival[[0, -1]]
-    runs = f"{path}: its arrivals run from {zones.shown(ends[0], zone)} to {zones.shown(ends[1], zone)}"
+    first, last = (zones.format_local(time, zone) for time in ends)
+    runs = f"{path}: its arrivals run from {first} to {last}"
     if grid.date is None:
         origin = float(zones.instant((ends + zones.offset_at(ends, zone)) // DAY * DAY, zone)[0])
         if ends[1] >= origin + grid.horizon_h * HOUR:
@@ -117,8 +122,8 @@ def _origin(log: _Log, grid: TimeGrid, path: Path) -> float:
 def _log(table: Table, where: Filter, names: Names, unit: str | None, timing: Timing) -> _Log:
     table = filtered(table, where)
     found = find_log_columns(table, names)
-    arrival, departure, clock, said_times = _times(table, found, timing)
-    energy_kwh, said_energy = _energy(table, found.energy, unit)
+    arrival, departure, clock, time_remark = _times(table, found, timing)
+    energy_kwh, energy_remark = _energy(table, found.energy, unit)
     reasons = {
         "with no readable arrival": np.isnan(arrival),
         "with no readable departure": np.isnan(departure),
@@ -140,37 +145,41 @@ def _log(table: Table, where: Filter, names: Names, unit: str | None, timing: Ti
     rows = np.flatnonzero(usable)[np.argsort(arrival[usable], kind="stable")]
     cells = table.texts(found.id) if found.id else [""] * len(table)
     labels = [cells[row] or f"row {table.line_numbers[row]}" for row in rows]
-    said = [said_times, said_energy, f"names from {quoted(found.id)}" if found.id else "named by row"]
+    remarks = [time_remark, energy_remark, f"names from {quoted(found.id)}" if found.id else "named by row"]
     if clock:
-        first, last = (zones.shown(time, clock.zone) for time in arrival[rows[[0, -1]]])
-        said.append(f"arrivals from {first} to {last}, zone {clock.zone} ({clock.source})")
+        first, last = (zones.format_local(time, clock.zone) for time in arrival[rows[[0, -1]]])
+        remarks.append(f"arrivals from {first} to {last}, zone {clock}")
     why = f": {', '.join(unusable)}" if unusable else ""
-    said.append(f"{counted(len(table), 'row')}, {(~usable).sum():,} unusable{why}")
-    return _Log(arrival[rows], departure[rows], energy_kwh[rows], labels, clock is not None, "; ".join(said))
+    remarks.append(f"{counted(len(table), 'row')}, {(~usable).sum():,} unusable{why}")
+    dated = clock is not None
+    return _Log(arrival[rows], departure[rows], energy_kwh[rows], labels, dated, "; ".join(remarks))
 
 
 def _times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Floats, Clock | None, str]:
     """Arrivals and departures (row,); the log's clock, or None if it has no dates; and the columns used."""
     home = zones.named_zone(timing.timezone or timing.home)
-    came = _stamps(table, found.arrival, "start", timing.date_order, home)
-    dated = bool(np.isfinite(came.day).any())
-    clock = file_clock(table, list(found.arrival), came, timing) if dated else None
-    day = came.day if dated else np.zeros(len(table))
-    arrival = _instants(day + came.clock, came.offset, clock)[0]
-    said = f"arrival {listed(found.arrival)}" + f" ({dates.ORDERS.get(came.order)})" * bool(came.order)
+    plug_in = _stamps(table, found.arrival, "start", timing.date_order, home)
+    dated = bool(np.isfinite(plug_in.day).any())
+    clock = file_clock(table, list(found.arrival), plug_in, timing) if dated else None
+    day = plug_in.day if dated else np.zeros(len(table))
+    arrival = _instants(day + plug_in.clock, plug_in.offset, clock)[0]
+    order = plug_in.order and f" ({dates.ORDERS.get(plug_in.order)})"
+    remarks = f"arrival {listed(found.arrival)}{order}"
     departure = np.full(len(table), np.nan)
     if found.departure:
-        left = _stamps(table, found.departure, "end", came.order or timing.date_order, home)
+        plug_out = _stamps(table, found.departure, "end", plug_in.order or timing.date_order, home)
         # Without a date of its own, a departure is the next time that the clock shows it.
-        last_day = left.day if np.isfinite(left.day).any() else day + DAY * (left.clock < came.clock)
-        own = clock and file_clock(table, list(found.departure), left, timing)
-        early, late = _instants(last_day + left.clock, left.offset, own if own and own.firm else clock)
+        has_date = np.isfinite(plug_out.day).any()
+        last_day = plug_out.day if has_date else day + DAY * (plug_out.clock < plug_in.clock)
+        own = clock and file_clock(table, list(found.departure), plug_out, timing)
+        end_clock = own if own and own.explicit else clock
+        early, late = _instants(last_day + plug_out.clock, plug_out.offset, end_clock)
         departure = np.where(early > arrival, early, late)
-        said += f", departure {listed(found.departure)}"
+        remarks += f", departure {listed(found.departure)}"
     elif found.duration:
         departure = arrival + _durations(table, found.duration)
-        said += f", length of stay {quoted(found.duration)}"
-    return arrival, departure, clock, said
+        remarks += f", length of stay {quoted(found.duration)}"
+    return arrival, departure, clock, remarks
 
 
 def _stamps(table: Table, names: tuple[str, ...], which: str, order: str | None, home: dt.tzinfo) -> Stamps:
@@ -185,7 +194,7 @@ def _stamps(table: Table, names: tuple[str, ...], which: str, order: str | None,
 
 
 def _instants(wall: Floats, offset: Floats, clock: Clock | None) -> tuple[Floats, Floats]:
-    """The first and the last instant that each stamp can mean."""
+    """Turn local times into the earliest and the latest UTC time that each can mean."""
     if clock is None:
         return wall, wall
     early = zones.instant(wall, clock.zone)
@@ -197,7 +206,7 @@ def _durations(table: Table, column: str) -> Floats:
     """Seconds (row,), from '68:30:20', '1 day, 2:00:00', '1h 30m', or numbers whose unit the header gives."""
     if not all(map(is_number, table.sample(column))):
         minutes_first = has_word(column, "mm ss") and not has_word(column, "hh?")
-        seconds = table.map(column, lambda cell: _duration(cell[:60].lower(), minutes_first))
+        seconds = table.map(column, lambda cell: _duration(cell[:LONGEST_VALUE].lower(), minutes_first))
     else:
         scale = next((size for words, size in _DURATION_UNITS.items() if has_word(column, words)), None)
         if scale is None:
@@ -205,8 +214,8 @@ def _durations(table: Table, column: str) -> Floats:
                 f"{quoted(column)} doesn't say whether it counts hours, minutes or seconds. "
                 "Add (h), (min) or (s) to its name, or name a column of plug-out times with `departure`."
             )
-        seconds = np.clip(table.numbers(column, strict=False), -1, 1e12) * scale
-    return np.where(seconds < 1e9, seconds, np.nan)
+        seconds = np.clip(table.numbers(column, strict=False), -1, _UNREADABLE) * scale
+    return np.where(seconds < _UNREADABLE, seconds, np.nan)
 
 
 def _duration(text: str, minutes_first: bool) -> float:
@@ -222,21 +231,21 @@ def _duration(text: str, minutes_first: bool) -> float:
 def _energy(table: Table, columns: tuple[str, ...], given: str | None) -> tuple[Floats, str]:
     """kWh (row,) from one column, or from the meter's readings at the end and at the start."""
     bare, in_cells = without_unit(table, columns[0])
-    values = np.clip(bare.numbers(columns[0], strict=False), -1e30, 1e30)
+    values = np.clip(bare.numbers(columns[0], strict=False), -LARGEST, LARGEST)
     if len(columns) > 1:
-        values -= np.clip(table.numbers(columns[1], strict=False), -1e30, 1e30)
+        values -= np.clip(table.numbers(columns[1], strict=False), -LARGEST, LARGEST)
     unit = given_unit(given, table.path) if given else in_cells or find_unit(table, columns[0], None)
     if unit and unit.kind != "energy":
         raise table.error(
             f"{quoted(columns[0])} is in {unit.text}, which is no energy. "
             'Name another column with `energy`, or set unit = "kWh" if the file\'s unit is wrong.'
         )
-    if unit is None and (values > 0).any() and np.median(values[values > 0]) > _MOST_KWH / 4:
+    if unit is None and (values > 0).any() and np.median(values[values > 0]) > _MOST_MEDIAN_KWH:
         raise table.error(
             f"{quoted(columns[0])} has no unit, and its values are too large for kWh. "
             'Set unit = "Wh", or unit = "kWh" if they are right.'
         )
     kwh = values * (unit.size if unit else 1)
     unit_text = unit.text if unit else "kWh (assumed; see `unit`)"
-    said = f"energy {' less '.join(map(quoted, columns))} in {unit_text}"
-    return np.where(kwh < 1e9, kwh, np.nan), said
+    remarks = f"energy {' less '.join(map(quoted, columns))} in {unit_text}"
+    return np.where(kwh < _UNREADABLE, kwh, np.nan), remarks

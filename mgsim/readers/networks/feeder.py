@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from mgsim.readers.tables.table import read_table
 from mgsim.text import bus_id, some
 
 Row = dict[str, Any]
-_ROWS = 5 * limits.BUSES
+_ROWS = 5 * limits.BUSES  # leaves room for meshes and parallel lines
 
 # Each heading, with the key that it gives and the factor to that key's unit. A bus id has no factor.
 Headings = dict[str, tuple[str, float | None]]
@@ -42,6 +42,7 @@ _LABEL = re.compile(
     r"(\w+_)?(name|label|id|index|no|number|note|comment|remark|description|type|zone|area)s?"
     r"|line|branch|cable|conductor|lat|lon|latitude|longitude|length(_k?m)?|column_1|unnamed_0"
 )
+_LEAST_OHM = 1e-7  # a smaller impedance makes the admittance matrix ill-conditioned
 
 
 def read_buses(path: Path) -> tuple[list[Row], str]:
@@ -84,9 +85,8 @@ def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[lis
     rows: list[Row] = [{} for _ in range(len(table))]
     for key, column in sorted(columns.items(), key=lambda item: list(headings).index(item[0])):
         factor = headings[_heading(column)][1]
-        values = (
-            map(bus_id, table.texts(column)) if factor is None else (table.numbers(column) * factor).tolist()
-        )
+        texts = table.texts(column)
+        values = map(bus_id, texts) if factor is None else (table.numbers(column) * factor).tolist()
         gaps = []
         for row, line, value in zip(rows, table.line_numbers, values):
             if value != "" and (not isinstance(value, float) or math.isfinite(value)):
@@ -102,13 +102,11 @@ def _read_rows(path: Path, headings: Headings, required: list[str]) -> tuple[lis
 
 
 def _heading(column: str) -> str:
-    """So that "From bus" is from_bus, and "R [Ω]" is r_ohm."""
+    """Normalise a heading, so that "From bus" is from_bus and "R [Ω]" is r_ohm."""
     return "_".join(re.findall(r"[^\W_]+", re.sub("ω|ohms", "ohm", column.lower())))
 
 
-def check_feeder(
-    buses: Sequence[Mapping[str, Any]], lines: Sequence[Mapping[str, Any]], base_kv: float
-) -> set[int | str]:
+def check_feeder(buses: Sequence[Row], lines: Sequence[Row], base_kv: float) -> set[int | str]:
     """Raise every fault of the two tables at once. Returns the buses that the source reaches."""
     limits.require_within(len(buses), limits.BUSES, "buses", "Merge buses that carry no load.")
     if not buses:
@@ -153,9 +151,9 @@ def check_feeder(
 
 
 def _check_keys(
-    name: str, rows: Sequence[Mapping[str, Any]], headings: Headings, required: list[str], problems: Problems
+    name: str, rows: Sequence[Row], headings: Headings, required: list[str], problems: Problems
 ) -> None:
-    """Rows written in a scenario have been through no reader."""
+    """Check the keys and types of rows, which no reader has seen if they were written in the scenario."""
     factors = dict(headings.values())
     faults: dict[str, list[int]] = defaultdict(list)
     for number, row in enumerate(rows, 1):
@@ -171,13 +169,13 @@ def _check_keys(
         problems.add(f"{name}, row {some(numbers)}", fault)
 
 
-def _line_fault(row: Mapping[str, Any], a: int | str, b: int | str) -> str | None:
+def _line_fault(row: Row, a: int | str, b: int | str) -> str | None:
     r_ohm, x_ohm, i_max_a = row["r_ohm"], row["x_ohm"], row.get("i_max_a")
     if a == b:
         return "starts and ends at the same bus. Mend or remove it."
     if not (0 <= r_ohm < math.inf and 0 <= x_ohm < math.inf):
         return "has an impedance that is negative or not a number. Give r_ohm and x_ohm of 0 or more."
-    if math.hypot(r_ohm, x_ohm) < 1e-7:
+    if math.hypot(r_ohm, x_ohm) < _LEAST_OHM:
         return "has no impedance. Give a closed switch a small one, such as x_ohm = 0.0001."
     if i_max_a is not None and not i_max_a > 0:
         return "has a current rating that is not above 0. Leave it empty for no limit."

@@ -19,7 +19,7 @@ import pandas as pd
 from mgsim import limits
 from mgsim.errors import InputError, Problems
 from mgsim.readers.networks.matpower import read_m, read_mat
-from mgsim.readers.networks.pandapower_tables import TABLES, Frame, Net, assemble, blaming_input
+from mgsim.readers.networks.pandapower_tables import TABLES, Net, as_input_error, assemble
 from mgsim.readers.tables.text import read_bytes, read_text
 
 _PACKAGES = ("pandapower", "pandas", "numpy", "geopandas", "shapely", "geojson", "networkx")
@@ -40,7 +40,7 @@ def read_network(path: Path) -> tuple[str, str]:
         raise InputError(f"{path.name}: opening a pickle can run code. Save the net with to_json.")
     content = read_bytes(path) if suffix in (".xlsx", ".xlsm", ".mat") else read_text(path)
     problems = Problems(path.name)
-    with problems.at(""), blaming_input(_DAMAGED):
+    with problems.at(""), as_input_error(_DAMAGED):
         if isinstance(content, bytes) and suffix == ".mat":
             kind, parts = read_mat(content)
         elif isinstance(content, bytes):
@@ -58,13 +58,13 @@ def read_network(path: Path) -> tuple[str, str]:
 
 
 def net_to_json(net: Net) -> str:
-    """The same text for the same net, without results or drawings. The net is left as it was."""
-    with blaming_input("the pandapower net is damaged"):
+    """Write a net as reproducible JSON text, without results or geodata. The net is not changed."""
+    with as_input_error("the pandapower net is damaged"):
         return _to_json(assemble(net))
 
 
 def net_from_json(text: str) -> Net:
-    with blaming_input(_DAMAGED):
+    with as_input_error(_DAMAGED):
         return assemble(_from_json(text))
 
 
@@ -78,7 +78,8 @@ def _contents(net: Net) -> str:
     return f"{', '.join(counts)}; {levels} kV"
 
 
-def _vet(text: str) -> None:
+def _refuse_foreign_modules(text: str) -> None:
+    """Raise an error if the JSON names a Python module that a pandapower net has no use for."""
     for module, name in _NAMED.findall(text):
         if module.partition(".")[0] not in _PACKAGES and not (module == "builtins" and name in _BUILTINS):
             named = f"{module}.{name}".strip(".")
@@ -89,7 +90,7 @@ def _vet(text: str) -> None:
 
 
 def _from_json(text: str) -> dict[str, Any]:
-    _vet(text)
+    _refuse_foreign_modules(text)
     try:
         parts = json.loads(text)
     except json.JSONDecodeError as error:
@@ -124,14 +125,14 @@ def _from_excel(content: bytes) -> dict[str, Any]:
     for table in parts.values():
         table.columns = ["_".join(str(column).lower().split()) for column in table.columns]
         if "object" in table:
-            _vet(" ".join(map(str, table["object"])))
+            _refuse_foreign_modules(" ".join(map(str, table["object"])))
     if "user_pf_options" in parts:
         parts["user_pf_options"] = _settings(parts["user_pf_options"])
     return parts | (_settings(parts["parameters"]) if "parameters" in parts else {})
 
 
-def _settings(sheet: Frame) -> dict[str, Any]:
-    """One row of settings, or in old files one column."""
+def _settings(sheet: pd.DataFrame) -> dict[str, Any]:
+    """Read a sheet of settings, which is one row, or one column in old files."""
     return dict((sheet["parameter"] if "parameter" in sheet else sheet.iloc[0]).dropna())
 
 
@@ -142,8 +143,8 @@ def _to_json(net: Net) -> str:
     return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": parts})
 
 
-def _encoded(table: Frame) -> Mapping[str, Any]:
-    """As pandapower writes a table, but with every digit."""
+def _encoded(table: pd.DataFrame) -> Mapping[str, Any]:
+    """Encode a table as pandapower does, but without rounding."""
     body = {
         "columns": [str(column) for column in table.columns],
         "index": table.index.tolist(),

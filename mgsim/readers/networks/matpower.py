@@ -10,7 +10,7 @@ import scipy.io
 
 from mgsim.errors import InputError
 from mgsim.readers.networks.matpower_script import BRANCH, BUS, GEN, read_fields
-from mgsim.readers.networks.pandapower_tables import UNRATED_KA, Frame, blaming_input
+from mgsim.readers.networks.pandapower_tables import UNRATED_KA, as_input_error
 from mgsim.text import some
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
@@ -38,7 +38,7 @@ def read_m(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def read_mat(content: bytes) -> tuple[str, dict[str, Any]]:
-    with blaming_input("this MAT-file can't be read. Save the case with savecase, as .m"):
+    with as_input_error("this MAT-file can't be read. Save the case with savecase, as .m"):
         variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=True)
     structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
     if len(structs) > 1:
@@ -46,7 +46,8 @@ def read_mat(content: bytes) -> tuple[str, dict[str, Any]]:
     return "MATPOWER case", _net_parts(structs[0] if structs else variables)
 
 
-def _table(case: Mapping[str, Any], name: str, columns: str, last: str) -> Frame:
+def _table(case: Mapping[str, Any], name: str, columns: str, last: str) -> pd.DataFrame:
+    """Label a matrix of the case with MATPOWER's names, `columns`, keeping those up to `last`."""
     names = columns.split()[: columns.split().index(last) + 1]
     matrix = np.atleast_2d(np.real(case[name])).astype(float)
     if not matrix.size:
@@ -94,11 +95,11 @@ def _net_parts(case: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _kv(bus: Frame, ids: Any) -> Any:
+def _kv(bus: pd.DataFrame, ids: Any) -> Any:
     return bus.BASE_KV.loc[ids].to_numpy()
 
 
-def _lines(branch: Frame, bus: Frame, base_mva: float) -> Frame:
+def _lines(branch: pd.DataFrame, bus: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     kv = _kv(bus, branch.T_BUS)
     base_ohm = kv**2 / base_mva
     return pd.DataFrame(
@@ -115,7 +116,7 @@ def _lines(branch: Frame, bus: Frame, base_mva: float) -> Frame:
     )
 
 
-def _transformers(branch: Frame, bus: Frame, base_mva: float) -> Frame:
+def _transformers(branch: pd.DataFrame, bus: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     """The from end is the tapped end, so it is called `hv` whatever its voltage."""
     sn_mva = branch.RATE_A.where(branch.RATE_A.between(0, np.inf, "neither"), UNRATED_KA)
     percent = 100 * sn_mva / base_mva
@@ -136,7 +137,7 @@ def _transformers(branch: Frame, bus: Frame, base_mva: float) -> Frame:
     )
 
 
-def _shunts(transformer: Frame, bus: Frame, base_mva: float) -> Frame:
+def _shunts(transformer: pd.DataFrame, bus: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     """The buses' own shunts, and the transformers' charging, which pandapower's model has no place for."""
     half_mvar = transformer.BR_B * base_mva / 2
     shunts = pd.DataFrame(
@@ -149,7 +150,7 @@ def _shunts(transformer: Frame, bus: Frame, base_mva: float) -> Frame:
     return shunts.assign(vn_kv=_kv(bus, shunts.bus))[(shunts.p_mw != 0) | (shunts.q_mvar != 0)]
 
 
-def _generators(gen: Frame, bus: Frame) -> dict[str, Frame]:
+def _generators(gen: pd.DataFrame, bus: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The first generator at a reference or PV bus holds its voltage. The others are fixed."""
     role = bus.BUS_TYPE.loc[gen.GEN_BUS].to_numpy() * ~gen.GEN_BUS.duplicated().to_numpy()
     grid, held, fixed = gen[role == _REFERENCE], gen[role == _PV], gen[~np.isin(role, [_PV, _REFERENCE])]

@@ -35,7 +35,7 @@ _OPERATORS: dict[type, np.ufunc] = {
 }
 _NO_EFFECT = re.compile(r"end|endfunction|define_constants|\[[\w\s,~]*\]\s*=\s*idx_(bus|brch|gen|cost)")
 _TEXT = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|[%#].*|\.\.\..*\n")
-_LONGEST_EXPRESSION = 500
+_LONGEST_EXPRESSION = 500  # characters; far beyond a unit conversion, and safe for the parser
 
 
 def read_fields(text: str) -> tuple[dict[str, Any], int]:
@@ -85,7 +85,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _assign(statement: str, names: dict[str, Any]) -> bool:
-    """Returns whether part of a matrix was changed."""
+    """Apply one assignment to `names`. Returns whether it changed part of a matrix."""
     target, source = (side.strip() for side in statement.split("=", 1))
     whole = re.fullmatch(r"[A-Za-z][\w.]*", target)
     if whole and (source == "''" or (source.startswith("{") and source.endswith("}"))):
@@ -122,7 +122,7 @@ def _matrix(body: str, name: str, names: dict[str, Any]) -> Any:
 
 
 def _parse(source: str) -> ast.expr:
-    """Respelt so that Python's parser gives the syntax tree. `@` stands for the matrix product."""
+    """Rewrite a MATLAB expression in Python's syntax and parse it. `@` stands for the matrix product."""
     if len(source) > _LONGEST_EXPRESSION or not re.fullmatch(r"[\w\s.,:+\-*/^()\[\]]*", source, re.ASCII):
         raise SyntaxError
     if re.search(r"\^[\w\s.+-]*\^", source):  # MATLAB groups powers from the left, Python from the right

@@ -14,7 +14,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.readers.networks.files import net_from_json
-from mgsim.readers.networks.pandapower_tables import BRANCH_TABLES, Net, blaming_input, load_power, stacked
+from mgsim.readers.networks.pandapower_tables import BRANCH_TABLES, Net, as_input_error, load_power, stacked
 from mgsim.text import some
 
 
@@ -25,7 +25,7 @@ def pandapower_arrays(text: str) -> dict[str, Any]:
     net = stacked(given, 1)
     load_bus, load = load_power(net)
     net.load["scaling"] = net.motor["scaling"] = 0.0
-    with blaming_input("pandapower can't build a power flow from this network"):
+    with as_input_error("pandapower can't build a power flow from this network"):
         # With no tolerance to meet, this builds the matrices and stops.
         pp.runpp(net, numba=False, init="flat", tolerance_mva=np.inf)
     ppc, lookups = net._ppc, net._pd2ppc_lookups

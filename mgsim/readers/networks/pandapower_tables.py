@@ -19,13 +19,12 @@ from mgsim.errors import InputError, Problems
 from mgsim.text import some
 
 Net = Any  # a pandapowerNet
-Frame = Any  # a pandas DataFrame
 
 # The tables whose rows in service are a result's branches, in this order.
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-UNRATED_KA = 99_999
+UNRATED_KA = 99_999  # the rating that pandapower gives a branch with no limit
 
 # The tables that we model, with the columns that must be above 0, and those that must be finite.
 _REQUIRED = {
@@ -86,8 +85,8 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
-def blaming_input(what: str) -> Iterator[None]:
-    """Libraries raise errors of every type on damaged data."""
+def as_input_error(what: str) -> Iterator[None]:
+    """Turn any exception into an InputError, since libraries raise all kinds on damaged data."""
     try:
         with quietly():
             yield
@@ -103,14 +102,14 @@ def _template() -> Net:
 
 
 def empty_net() -> Net:
-    """Like `create_empty_network`, in a small part of its time."""
+    """Do as `create_empty_network` does, but much faster."""
     net = copy.copy(_template())
     for name, value in net.items():
         net[name] = value.copy() if isinstance(value, pd.DataFrame) else copy.deepcopy(value)
     return net
 
 
-def completed(name: str, table: Frame) -> Frame:
+def completed(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The table with every column that pandapower expects of it."""
     absent = {
         column: _DEFAULTS.get(column, None if dtype == "object" else np.nan)
@@ -121,7 +120,7 @@ def completed(name: str, table: Frame) -> Frame:
 
 
 def assemble(parts: Mapping[str, Any]) -> Net:
-    """A checked net of today's format, from the tables and settings of a net of any version."""
+    """Build and check a net in the current format, from the tables and settings of any version."""
     tables = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame) and len(part)}
     if "bus" not in tables:
         raise InputError("there is no table of buses. Save a pandapower net with to_json or to_excel.")
@@ -155,11 +154,13 @@ def assemble(parts: Mapping[str, Any]) -> Net:
     return net
 
 
-def _rows(name: str, table: Frame, chosen: Any) -> str:
+def _rows(name: str, table: pd.DataFrame, chosen: Any) -> str:
     return f"{name} {some(table.index[np.asarray(chosen, dtype=bool)])}"
 
 
-def _refuse_unmodelled(tables: Mapping[str, Frame], options: Mapping[str, Any], problems: Problems) -> None:
+def _refuse_unmodelled(
+    tables: Mapping[str, pd.DataFrame], options: Mapping[str, Any], problems: Problems
+) -> None:
     for name, table in tables.items():
         if "in_service" not in table or name == "protection" or name.startswith(("_", "res_")):
             continue
@@ -185,7 +186,7 @@ def _refuse_unmodelled(tables: Mapping[str, Frame], options: Mapping[str, Any], 
         problems.add("user_pf_options", f"mgsim does not model {some(refused)}. Remove the option.")
 
 
-def _indexed(table: Frame) -> Frame:
+def _indexed(table: pd.DataFrame) -> pd.DataFrame:
     """Sorted by a whole-number index, as pandapower reads its files, and without drawings."""
     index = pd.to_numeric(pd.Series(table.index), errors="coerce")
     if (bad := ~((index % 1 == 0) & index.between(0, 2**53))).any():
@@ -207,7 +208,7 @@ def _update_format(net: Net, version: str) -> None:
         convert_format(net)
 
 
-def _typed(name: str, table: Frame, problems: Problems) -> Frame:
+def _typed(name: str, table: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     columns = {column: table[column].infer_objects() for column in table.columns}
     for column, dtype in _template()[name].dtypes.items():
         given = table[column]

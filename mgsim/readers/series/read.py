@@ -12,15 +12,15 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.readers.series.quantities import column_values, converted
-from mgsim.readers.series.resample import on_grid, span
+from mgsim.readers.series.resample import format_span, on_grid
 from mgsim.readers.series.selection import Filter, as_filter, filtered, find_unit, select
-from mgsim.readers.series.track import Axis, Track, read_track
-from mgsim.readers.series.wide import lengthened
+from mgsim.readers.series.time_series import Axis, TimeSeries, read_time_series
+from mgsim.readers.series.wide import wide_to_long
 from mgsim.readers.tables.table import Table, read_table
 from mgsim.readers.times import dates
 from mgsim.readers.times.columns import find_time, refuse_unread_times
 from mgsim.readers.times.local_time import Timing
-from mgsim.readers.times.stamps import OpenDateOrder, order_for
+from mgsim.readers.times.stamps import AmbiguousDateOrder, order_for
 from mgsim.readers.units import Unit, given_unit, parse_unit
 from mgsim.readers.words import folded, has_word, require_choice
 from mgsim.text import counted, listed, quoted
@@ -30,6 +30,9 @@ _ROWS_IN_A_YEAR = {
     days * 1440 // minutes: minutes for days in (365, 366) for minutes in (60, 30, 15, 10, 5, 1)
 }
 _STEP_WORDS = {r"half[- ]?hourly": 30, r"quarter[- ]?hourly": 15, r"hourly|stundlich": 60}
+_LONGEST_DAY_H = 25  # the day on which the clocks go back
+_LONGEST_STEP_MINUTES = 1e6  # nearly two years, so that one value may stand for any horizon
+_ROUNDING_MINUTES = 1e-6  # steps such as 1/3 minute don't add up exactly
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class _Column:
     values: Floats
     unit: Unit | None
     target: Unit | None
-    said: str
+    remarks: str
 
 
 def read_series(
@@ -69,29 +72,33 @@ def read_series(
     decimal: str | None = None,
     emission_unit: str | None = None,
 ) -> Reading:
-    """The keywords are the scenario's keys of the same names. A number in `fill` is in `key_unit`."""
+    """Read one column of a file as its mean over each step of `grid`.
+
+    `key_unit` is the unit in which the values are wanted, such as "kW", or None for plain numbers. The
+    keywords are those of `SeriesFile` in the scenario schema. A number in `fill` is in `key_unit`.
+    """
     path = file.path if isinstance(file, Table) else file
     require_choice(path, "date_order", date_order, dates.ORDERS)
     require_choice(path, "stamps", stamps, ("start", "end"))
     if isinstance(fill, str) or not math.isfinite(fill or 0):
         require_choice(path, "fill", fill, ("interpolate", "previous"))
-    if step_minutes is not None and not 1 / 60 <= step_minutes <= 1e6:
+    if step_minutes is not None and not 1 / 60 <= step_minutes <= _LONGEST_STEP_MINUTES:
         raise InputError(f"{path}: `step_minutes` must be from a second (1/60) to 1,000,000.")
-    table = lengthened(file if isinstance(file, Table) else read_table(path, sheet=sheet, decimal=decimal))
+    table = wide_to_long(file if isinstance(file, Table) else read_table(path, sheet=sheet, decimal=decimal))
     chosen = _column(table, as_filter(where), column, unit, key_unit)
     found = find_time(chosen.table)
     if found.dated or found.clock or (found.hour and not step_minutes):
         timing = Timing(grid.timezone, timezone, date_order, stamps)
         try:
-            track, said = _timed(chosen, timing, emission_unit)
-        except OpenDateOrder as error:
+            series, remarks = _timed(chosen, timing, emission_unit)
+        except AmbiguousDateOrder as error:
             timing = replace(timing, date_order=order_for(error, grid.date))
-            track, said = _timed(chosen, timing, emission_unit)
-            said += "; the order of day and month is assumed, to fit the scenario (see `date_order`)"
+            series, remarks = _timed(chosen, timing, emission_unit)
+            remarks += "; the order of day and month is assumed, to fit the scenario (see `date_order`)"
     else:
-        track, said = _described(_untimed(chosen, grid, step_minutes), chosen, emission_unit)
-    values, assumed = on_grid(track, grid, fill)
-    return Reading(values, "; ".join([f"{path.name}: {said}", *assumed, table.describe()]))
+        series, remarks = _described(_untimed(chosen, grid, step_minutes), chosen, emission_unit)
+    values, assumed = on_grid(series, grid, fill)
+    return Reading(values, "; ".join([f"{path.name}: {remarks}", *assumed, table.describe()]))
 
 
 @lru_cache(maxsize=32)
@@ -103,32 +110,34 @@ def _column(
     values, in_cells = column_values(table, name)
     if np.isnan(values).all():
         raise table.error(f"column {quoted(name)} holds only gaps. Choose another `column`.")
-    said = f"column {quoted(name)}" + f" of the series {quoted(label)}" * bool(label)
-    said += "".join(f", where {quoted(key)} is {listed(wanted)}" for key, wanted in where)
+    remarks = f"column {quoted(name)}" + f" of the series {quoted(label)}" * bool(label)
+    remarks += "".join(f", where {quoted(key)} is {listed(wanted)}" for key, wanted in where)
     stated = given_unit(unit, table.path) if unit else in_cells or find_unit(table, name, target)
-    return _Column(table, name, values, stated, target, said)
+    return _Column(table, name, values, stated, target, remarks)
 
 
 @lru_cache(maxsize=32)
-def _timed(chosen: _Column, timing: Timing, emission_unit: str | None) -> tuple[Track, str]:
-    return _described(read_track(chosen.table, chosen.name, chosen.values, timing), chosen, emission_unit)
+def _timed(chosen: _Column, timing: Timing, emission_unit: str | None) -> tuple[TimeSeries, str]:
+    series = read_time_series(chosen.table, chosen.name, chosen.values, timing)
+    return _described(series, chosen, emission_unit)
 
 
-def _described(track: Track, chosen: _Column, emission_unit: str | None) -> tuple[Track, str]:
+def _described(series: TimeSeries, chosen: _Column, emission_unit: str | None) -> tuple[TimeSeries, str]:
     """Convert the series to the key's unit, and say how it was read."""
-    track, unit = converted(track, chosen.name, chosen.unit, chosen.target, emission_unit)
-    steps = [f"{minutes:g}" for minutes in np.unique(track.length) / 60]
+    series, unit = converted(series, chosen.name, chosen.unit, chosen.target, emission_unit)
+    steps = [f"{minutes:g}" for minutes in np.unique(series.length) / 60]
     step = " and ".join(steps) if len(steps) < 4 else f"{steps[0]} to {steps[-1]}"
-    said = [chosen.said, unit, f"{counted(len(track.start), 'row')} of {step} min, {span(track)}"]
-    if track.clock:
-        said.append(f"zone {track.clock.zone} ({track.clock.source})")
-    if gaps := int(np.isnan(track.values).sum()):
-        said.append(f"{counted(gaps, 'row')} without a value")
-    return track, "; ".join([*said, *track.said])
+    rows = f"{counted(len(series.start), 'row')} of {step} min, {format_span(series)}"
+    remarks = [chosen.remarks, unit, rows]
+    if series.clock:
+        remarks.append(f"zone {series.clock}")
+    if gaps := int(np.isnan(series.values).sum()):
+        remarks.append(f"{counted(gaps, 'row')} without a value")
+    return series, "; ".join([*remarks, *series.remarks])
 
 
-def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Track:
-    """Rows that follow on from the first step, in the order of their numbers if they have any."""
+def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> TimeSeries:
+    """Lay rows without time stamps end to end from the start, in the order of any column that counts them."""
     table = chosen.table
     refuse_unread_times(table, chosen.name)
     place = np.arange(len(table), dtype=float)
@@ -145,19 +154,23 @@ def _untimed(chosen: _Column, grid: TimeGrid, step_minutes: float | None) -> Tra
             place = lines - (table.header_line + 1.0 if table.header_line else float(lines[0]))
     count = int(place.max()) + 1
     minutes, why = _step_minutes(chosen, count, grid, step_minutes)
-    daily = count * minutes == 1440 and (count == 24 or (count != grid.steps and grid.horizon_h <= 25))
-    if count * minutes < grid.horizon_h * 60 - 1e-6 and not daily:
+    daily = count * minutes == 1440 and (count == 24 or _resamples_one_day(count, grid))
+    if count * minutes < grid.horizon_h * 60 - _ROUNDING_MINUTES and not daily:
         raise table.error(
             f"has {counted(count, 'value')} of {minutes:g} min and no time stamps, but the "
             f"horizon has {counted(grid.steps, 'step')} of {grid.step_minutes:g} min. "
             "Add rows, or set `step_minutes`."
         )
     start = "the rows fill a day from midnight" if daily else "the first row is the first step"
-    said = (f"no time stamps, so {start}", why)
+    remarks = (f"no time stamps, so {start}", why)
     rows = np.argsort(place)
     edges = np.round(np.array([place[rows], place[rows] + 1]) * minutes * 60, 3)
     axis: Axis = "day" if daily else "elapsed"
-    return Track(table, axis, edges[0], edges[1] - edges[0], chosen.values[rows], rows, None, said)
+    return TimeSeries(table, axis, edges[0], edges[1] - edges[0], chosen.values[rows], rows, None, remarks)
+
+
+def _resamples_one_day(count: int, grid: TimeGrid) -> bool:
+    return count != grid.steps and grid.horizon_h <= _LONGEST_DAY_H
 
 
 def _step_minutes(chosen: _Column, count: int, grid: TimeGrid, given: float | None) -> tuple[float, str]:
@@ -173,6 +186,6 @@ def _step_minutes(chosen: _Column, count: int, grid: TimeGrid, given: float | No
         return _ROWS_IN_A_YEAR[count], "step assumed, as the rows then fill a year (see `step_minutes`)"
     counter = find_time(chosen.table).period or "step"
     periods = count in (48, 96, 288) and has_word(counter, r"(?!\w*step\b|t\b)[a-z]+")
-    if count == 24 < grid.steps or (periods and count != grid.steps and grid.horizon_h <= 25):
+    if count == 24 < grid.steps or (periods and _resamples_one_day(count, grid)):
         return 1440 / count, "step assumed, as the rows then fill a day (see `step_minutes`)"
     return grid.step_minutes, "step assumed to be the scenario's (see `step_minutes`)"

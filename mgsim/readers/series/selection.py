@@ -28,6 +28,9 @@ _LABELS = (
 _PRICE = r"\w*(price|preis|prix|precio|prezzo|prijs|pris|tariff?)\w*|rate|lb?mp|rrp|hoep"
 _PRICE_PARTS = r"loss(es)?|congestion"
 _SERIAL_DIGITS = 8  # a constant whole number this long identifies a meter, and is no measurement
+_MOST_SERIES = 200  # a column with more distinct labels holds free text, not names of series
+_DISTINCT_TIMES = 0.9  # a clock change repeats few times; a second series repeats far more
+_SPLIT_GAIN = 1.1  # a label must tell apart more rows than a clock change repeats
 
 
 def as_filter(where: Mapping[str, object] | None) -> Filter:
@@ -79,7 +82,7 @@ def select(table: Table, column: str | None, target: Unit | None) -> tuple[Table
             if found := begun if loosely else _matching(cells, column):
                 rows = table.rows(np.isin(cells, found)[codes])
                 return rows, _only_values(rows, target, (label, found[0])), " and ".join(found)
-            if not loosely and 1 < len(cells) <= 200:
+            if not loosely and 1 < len(cells) <= _MOST_SERIES:
                 choices += cells
     raise table.error(f"has no column or series {quoted(column)}. Set `column` to one of {listed(choices)}.")
 
@@ -99,9 +102,9 @@ def find_unit(table: Table, column: str, target: Unit | None) -> Unit | None:
 
 
 def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) -> None:
-    """Where times come again under other labels, the user must choose. A clock change repeats only a few."""
+    """Raise an error if the times repeat under different labels, since the user must then choose one."""
     distinct = len(np.unique(times))
-    if distinct > 0.9 * len(times):
+    if distinct > _DISTINCT_TIMES * len(times):
         return
     found, splits = find_time(table), []
     for name in table.columns:
@@ -111,7 +114,7 @@ def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) 
         tells_apart = name in _label_columns(table) or is_code or is_month
         if name != column and tells_apart and 1 < len(cells) <= len(times) / 2 + 1:
             pairs = len(pd.unique(np.unique(times, return_inverse=True)[1] * len(cells) + codes[rows]))
-            if pairs > 1.1 * distinct:
+            if pairs > _SPLIT_GAIN * distinct:
                 splits.append((name in _label_columns(table), pairs, name, cells))
     if splits:
         *_, name, cells = max(splits, key=lambda split: split[:2])
@@ -123,7 +126,7 @@ def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) 
 
 
 def _key(cell: str) -> str:
-    """Equal for cells that mean the same, such as 7 and 7.0."""
+    """Normalise a cell so that those with the same meaning, such as 7 and 7.0, are equal."""
     return folded(cell).removesuffix(".0")
 
 
@@ -173,7 +176,7 @@ def _value_columns(table: Table) -> list[str]:
 
 
 def _is_label(table: Table, name: str) -> bool:
-    """A column of numbers that identify, count rows or flag them."""
+    """Tell whether a column of numbers holds ids, row numbers or flags, and not measurements."""
     cells = table.sample(name)
     if stated_unit(name) or not all(cell.isdecimal() for cell in cells):
         return False

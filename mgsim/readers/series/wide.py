@@ -15,8 +15,8 @@ from mgsim.readers.words import folded
 
 
 @lru_cache(maxsize=8)
-def lengthened(table: Table) -> Table:
-    """The table itself, unless it is wide."""
+def wide_to_long(table: Table) -> Table:
+    """Unpivot a table whose headings are times or dates. Any other table is returned as it is."""
     names = [re.sub(r" #\d+$", "", name) for name in table.columns]
     if len(table) == 1 < len(names) and table.header_line is None and not find_time(table).used:
         lines = np.repeat(table.line_numbers, len(names))
@@ -31,7 +31,7 @@ def lengthened(table: Table) -> Table:
         added = {"when": [names[place] for place in places]}
     others = [place for place in range(len(names)) if place not in places]
     # Totals and averages beside the hours say nothing about a single value.
-    others = [place for place in others if place < places[0] or not _is_figures(table, place)]
+    others = [place for place in others if place < places[0] or not _is_numeric(table, place)]
     rest = replace(table, columns=[table.columns[place] for place in others], cells=table.cells[:, others])
     if "when" not in added and not find_time(rest).dated and (date := notes.noted_date(table)):
         added["date in the title"] = [date] * len(places)
@@ -45,7 +45,7 @@ def lengthened(table: Table) -> Table:
     return replace(table, columns=columns, cells=cells, line_numbers=table.line_numbers[rows], form=form)
 
 
-def _is_figures(table: Table, place: int) -> bool:
+def _is_numeric(table: Table, place: int) -> bool:
     return all(layout.kind(cell) == layout.NUMBER for cell in table.sample(table.columns[place]))
 
 

@@ -24,12 +24,22 @@ _TEXT = np.dtypes.StringDType()
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # Runs of spaces; any space; any space that is not inside a date and time.
 _SPACINGS = (r"\s{2,}", r"\s+", r"\s+(?!\s|\d\d?:\d\d|[AP]M\b|[(\[])")
-_LONGEST_CELL_LINES = 30
+_LONGEST_CELL_LINES = 30  # a longer cell is taken for a quotation mark that was never closed
+_BATCH_ROWS = 500  # enough to spread the cost of each NumPy call
+# The sample must reach past any titles and notes, and stay quick on a large file.
+_SAMPLE_LINES, _SAMPLE_CHARS, _SAMPLE_LINE_CHARS = 600, 400_000, 50_000
+_CLOSE_SCORE = 0.5  # among separators that score this share of the best, the header decides
+_EQUAL_WIDTHS = 0.6  # share of lines that a spacing must split alike; titles hold numbers too
+_LEAST_UNIX_TIME = 10**8  # 1973; a larger number before a comma is a time and not a value
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Trimmed `texts` (row, column) of the rows that are not empty, with their lines and field counts."""
+    """A file's rows that are not empty, as trimmed `texts` (row, column).
+
+    `lines` (row,) are their line numbers, `widths` (row,) their counts of fields, and `form` describes the
+    file's format to the user.
+    """
 
     texts: Texts
     lines: Ints
@@ -38,11 +48,11 @@ class Cells:
     separator: str = ""
 
 
-def gathered(rows: Iterable[Row], path: Path, form: str, separator: str = "") -> Cells:
-    """Pack numbered rows a batch at a time, so that Python's strings never pile up."""
+def pack_rows(rows: Iterable[Row], path: Path, form: str, separator: str = "") -> Cells:
+    """Pack (line number, fields) rows into an array, in batches so that little memory is needed."""
     blocks, lines, widths, widest = [], [], [], 1
     remaining = iter(rows)
-    while batch := list(islice(remaining, 500)):
+    while batch := list(islice(remaining, _BATCH_ROWS)):
         lines += [line for line, _ in batch]
         widths += [len(row) for _, row in batch]
         widest = max(widest, width := max(widths[-len(batch) :]))
@@ -73,12 +83,12 @@ def text_cells(text: str, encoding: str, path: Path) -> Cells:
         separator = _separator(sample)
     if separator in _SEPARATORS:
         form = f"{encoding}, separated by {_SEPARATORS[separator]}"
-        return gathered(_records(text, separator, path), path, form, separator)
+        return pack_rows(_records(text, separator, path), path, form, separator)
     if spacing := re.escape(separator) or _spacing(sample):
         split = re.compile(spacing).split
         rows = ((line, split(row.strip())) for line, row in enumerate(_lines(text), 1))
-        return gathered(rows, path, f"{encoding}, separated by {separator.strip() or 'spaces'}", " ")
-    cells = gathered(_records(text, "\x1f", path), path, f"{encoding}, one column")
+        return pack_rows(rows, path, f"{encoding}, separated by {separator.strip() or 'spaces'}", " ")
+    cells = pack_rows(_records(text, "\x1f", path), path, f"{encoding}, one column")
     # A spreadsheet that didn't know the separator saves each whole line as one quoted cell.
     all_quoted = len(cells.texts) > 1 and all(line.startswith('"') for line in sample)
     if all_quoted and _separator(cells.texts[:200, 0].tolist()):
@@ -107,30 +117,33 @@ def _records(text: str, separator: str, path: Path) -> Iterator[Row]:
 
 
 def _sample(text: str) -> list[str]:
-    lines = text[:400_000].split("\n")[:600]
-    return [line[:50_000] for line in lines if line.strip() and not line.startswith("#")]
+    lines = text[:_SAMPLE_CHARS].split("\n")[:_SAMPLE_LINES]
+    return [line[:_SAMPLE_LINE_CHARS] for line in lines if line.strip() and not line.startswith("#")]
 
 
 def _separator(sample: list[str]) -> str:
-    """The one that splits most lines of figures alike, and a header too. Commas, being decimal, come last."""
-    figures = [line for line in sample if re.search(r"\d", line)] or sample
+    """Find the separator that splits most lines of numbers into equal widths, or return ''.
+
+    One that also splits a header is preferred. The comma loses a tie, since it may be a decimal mark.
+    """
+    numeric_rows = [line for line in sample if re.search(r"\d", line)] or sample
     worded = [
         line for line in sample[:100] if len(re.findall(r"[^\W\d]", line)) > len(re.findall(r"\d", line))
     ]
     scores, headed = {}, set()
     for separator in _SEPARATORS:
-        widths = Counter(_width(line, separator) for line in figures)
+        widths = Counter(_width(line, separator) for line in numeric_rows)
         # A longer row counts for more, so that a short table outweighs its title.
         votes = [(count * min(width, 3), width) for width, count in widths.items() if width > 1]
         alike, usual = max(votes, default=(0, 0))
-        split = len(figures) - widths[1]
-        alone = sum(is_number(line.strip(' "')) for line in figures if separator not in line)
+        split = len(numeric_rows) - widths[1]
+        alone = sum(is_number(line.strip(' "')) for line in numeric_rows if separator not in line)
         scores[separator] = (alike + split) * (split > alone)
         if any(_width(line, separator) == usual for line in worded):
             headed.add(separator)
     if scores[","] and _commas_are_decimal(sample):
         scores[","] = 0
-    likely = [separator for separator, score in scores.items() if score > 0.5 * max(scores.values())]
+    likely = [separator for separator, score in scores.items() if score > _CLOSE_SCORE * max(scores.values())]
     return max(likely, key=headed.__contains__, default="")
 
 
@@ -149,24 +162,24 @@ def _commas_are_decimal(sample: list[str]) -> bool:
     heads = [line for line in lines[: numeric.index(True)] if not is_number(line)]
     if heads:
         return _width(heads[-1], ",") == 1
-    # Unless the figures before the commas count evenly, as hours and Unix times do.
+    # The commas separate columns if the numbers before them count evenly, or are Unix times.
     leads = [int(match[0]) for line in lines if (match := re.match(r"[0-9]{1,19}(?=,)", line))]
     rises = {after - before for before, after in pairwise(leads)}
     if len(lines) <= 2:
         return any(re.fullmatch(r"-?0,\d\d+(e-?\d+)?", line.lower()) for line in lines)
-    return (len(rises) != 1 or rises == {0}) and min(leads, default=0) < 10**8
+    return (len(rises) != 1 or rises == {0}) and min(leads, default=0) < _LEAST_UNIX_TIME
 
 
 def _spacing(sample: list[str]) -> str:
-    """The pattern of spaces that splits the figures alike, and as it splits their header."""
-    figures = [line.strip() for line in sample if re.search(r"(^|\s)[-+]?[\d.,]+(\s|$)", line)]
-    if sum(map(is_number, figures)) > len(figures) / 2:
+    """Find the pattern of spaces that splits the lines of numbers and their header alike, or return ''."""
+    numeric_rows = [line.strip() for line in sample if re.search(r"(^|\s)[-+]?[\d.,]+(\s|$)", line)]
+    if sum(map(is_number, numeric_rows)) > len(numeric_rows) / 2:
         return ""
     fitting = []
     for spacing in _SPACINGS:
-        rows = [re.split(spacing, line) for line in figures]
+        rows = [re.split(spacing, line) for line in numeric_rows]
         width, count = (Counter(map(len, rows)).most_common(1) or [(1, 0)])[0]
-        if width > 1 and count > 0.6 * len(rows):
+        if width > 1 and count > _EQUAL_WIDTHS * len(rows):
             heads = [re.split(spacing, line.strip()) for line in sample[:50]]
             if any(len(head) == width and not any(map(is_number, head)) for head in heads):
                 return spacing

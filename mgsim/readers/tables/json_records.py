@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from mgsim.errors import InputError
-from mgsim.readers.tables.cells import Cells, gathered
+from mgsim.readers.tables.cells import Cells, pack_rows
 from mgsim.readers.tables.workbooks import cell_text
 from mgsim.readers.words import folded
 
-_DEEPEST = 6
+_DEEPEST = 6  # levels searched for a table; web services wrap their records in fewer
+_RECORD_DEPTH = 3  # levels of a record that become columns, as in "meter.energy.value"
 
 
 def json_cells(text: str, path: Path, expect: Collection[str]) -> tuple[Cells, list[str]]:
-    """A list of records or a set of equal lists, and the single values around it as notes.
+    """Find the table in a JSON text. Returns its cells, and the single values around it as notes.
 
-    It is the one with most of the expected names, and otherwise the longest.
+    A table is a list of records, or several lists of equal length. The one with most of the names in `expect`
+    is taken, and the longest if they tie.
     """
     document = _document(text, path)
     found = max(
@@ -31,7 +33,7 @@ def json_cells(text: str, path: Path, expect: Collection[str]) -> tuple[Cells, l
     rows = chain([names], ([cell_text(record.get(name)) for name in names] for record in records))
     scalars = _flat(document, _DEEPEST) if isinstance(document, dict) else ()
     notes = [f"{key}: {value}" for key, value in scalars]
-    return gathered(enumerate(rows), path, "JSON", ","), notes
+    return pack_rows(enumerate(rows), path, "JSON", ","), notes
 
 
 def _document(text: str, path: Path) -> Any:
@@ -43,25 +45,21 @@ def _document(text: str, path: Path) -> Any:
                 raise
         return [json.loads(line) for line in text.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: is not valid JSON ({error}). If it was cut short, export it again."
-        ) from None
+        cure = "If it was cut short, export it again."
+        raise InputError(f"{path}: is not valid JSON ({error}). {cure}") from None
 
 
 def _tables(node: Any, depth: int) -> Iterator[tuple[list[str], list[dict[str, Any]]]]:
     if depth == 0:
         return
     if isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
-        records = [dict(_flat(item, 3)) for item in node]
+        records = [dict(_flat(item, _RECORD_DEPTH)) for item in node]
         yield list(dict.fromkeys(chain.from_iterable(records))), records
         if len(node) == 1:
             yield from _tables(node[0], depth - 1)
     elif isinstance(node, dict):
-        lists = {
-            key: value
-            for key, value in node.items()
-            if isinstance(value, list) and value and not isinstance(value[0], dict | list)
-        }
+        lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+        lists = {key: value for key, value in lists.items() if not isinstance(value[0], dict | list)}
         longest = max(map(len, lists.values()), default=0)
         if lists := {key: value for key, value in lists.items() if len(value) == longest}:
             yield list(lists), [dict(zip(lists, row)) for row in zip(*lists.values())]

@@ -11,7 +11,7 @@ import numpy as np
 from mgsim.arrays import Bools, Ints
 from mgsim.readers.tables.cells import Cells, Texts
 from mgsim.readers.tables.numerals import GAP, is_number
-from mgsim.readers.words import folded
+from mgsim.readers.words import LONGEST_VALUE, folded
 
 EMPTY, TEXT, NUMBER, STAMP, MISSING = range(5)
 # A figure with a unit or a remark is data, though it is no bare number.
@@ -32,8 +32,14 @@ _SLOT = re.compile(
     r"\D{0,16}?\d{1,4}[ab]?(?:(?:[:.h]| ?q)\d\d?(?::00)?)?[ab]? ?(?:[ap]m)?(?: ?(?:-|–|to"
     r"|bis) ?\d[\d:. apm]*)?\D{0,12}"
 )
-_TOP = 400
+_TOP = 400  # rows searched for a header at the top and for a footer at the end; notes are shorter
 _SLOT_WORDS = r"|h|he|hr|hour.*|hora|heure|stunde|uur|ora|p|per\w*|sp|q|qh|hh|t|int\w*|kwh?|value"
+_SAMPLE_CELLS = 200_000  # a very wide table is judged by fewer rows, to keep it quick
+SAMPLE_ROWS = 200  # enough to tell what a column holds, even with many gaps
+_GOLDEN_RATIO = 0.6180339887  # its multiples fall evenly, but in step with no period
+_FEWEST_SLOTS = 23  # the hours of the day on which the clocks go forward
+_DISTINCT_SLOTS = 0.9  # share of headings that must differ; a clock change repeats one hour
+_LEAST_FILLED = 0.3  # a column with a smaller share of cells filled says nothing about the header
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ def kind(cell: str) -> int:
         return EMPTY
     if GAP.fullmatch(cell):
         return MISSING
-    if is_number(cell[:60]):
+    if is_number(cell[:LONGEST_VALUE]):
         return NUMBER
     if _STAMP.match(cell):
         return STAMP
@@ -64,11 +70,11 @@ def kinds(texts: Texts) -> Ints:
     return np.array([known[cell] for cell in cells], np.int64).reshape(texts.shape)
 
 
-def spread(count: int, most: int = 200) -> Ints:
-    """Up to `most` row numbers from all over a table. Uneven, so as not to follow a daily pattern."""
+def sample_rows(count: int, most: int = SAMPLE_ROWS) -> Ints:
+    """Pick up to `most` of `count` rows, unevenly spaced so as not to follow a daily pattern."""
     if count <= most:
         return np.arange(count)
-    return np.unique((np.arange(most) * 0.6180339887 % 1 * count).astype(np.int64))
+    return np.unique((np.arange(most) * _GOLDEN_RATIO % 1 * count).astype(np.int64))
 
 
 def slot_columns(names: list[str]) -> list[int]:
@@ -83,11 +89,11 @@ def slot_columns(names: list[str]) -> list[int]:
 
     runs = [(word, list(places)) for word, places in groupby(range(len(names)), lead) if word is not None]
     word, run = max(runs, key=lambda found: len(found[1]), default=("", []))
-    if len(run) < 23:
+    if len(run) < _FEWEST_SLOTS:
         return []
     labels = [folded(names[place]) for place in run]
     if all(re.search(r"\d:\d\d|\d ?[ap]m|\d[ab]? ?q\d|\d ?[-–] ?\d", label) for label in labels):
-        return run if len(set(labels)) > len(labels) * 0.9 else []
+        return run if len(set(labels)) > len(labels) * _DISTINCT_SLOTS else []
     counts = [int(re.findall(r"\d+", label)[0]) for label in labels]
     rises = np.diff(counts)
     hourly = counts[0] in (0, 1) and np.isin(rises, (0, 1)).all() and (rises == 0).sum() <= 1
@@ -97,8 +103,9 @@ def slot_columns(names: list[str]) -> list[int]:
 
 def find_layout(cells: Cells, expect: Collection[str]) -> Layout:
     texts = cells.texts
-    top = kinds(texts[: max(5, min(_TOP, 200_000 // texts.shape[1]))])
-    usual = _usual_kinds(kinds(texts[spread(len(texts), max(5, min(200, 200_000 // texts.shape[1])))]))
+    affordable = _SAMPLE_CELLS // texts.shape[1]
+    top = kinds(texts[: max(5, min(_TOP, affordable))])
+    usual = _usual_kinds(kinds(texts[sample_rows(len(texts), max(5, min(SAMPLE_ROWS, affordable)))]))
     # An EPW file has no header: its data follow this line.
     for last in np.flatnonzero(np.strings.upper(texts[:10, 0]) == "DATA PERIODS"):
         return Layout(None, [], np.arange(last + 1, len(texts)))
@@ -125,12 +132,12 @@ def find_layout(cells: Cells, expect: Collection[str]) -> Layout:
 
 
 def _usual_kinds(sample: Ints) -> Ints:
-    """What each column mostly holds, in the rows that hold figures."""
+    """Find the commonest kind of cell (column,) in a sample of kinds (row, column)."""
     weight = np.isin(sample, (NUMBER, STAMP)).any(axis=1) * (sample != EMPTY).sum(axis=1) ** 2
     weight = weight if weight.any() else np.ones(len(sample), np.int64)
     votes = np.array([weight @ (sample == each) for each in (NUMBER, STAMP, TEXT)])
     usual = np.array([NUMBER, STAMP, TEXT])[votes.argmax(axis=0)]
-    return np.where(votes.sum(axis=0) > 0.3 * weight.sum(), usual, EMPTY)
+    return np.where(votes.sum(axis=0) > _LEAST_FILLED * weight.sum(), usual, EMPTY)
 
 
 def _matches(rows: Ints, usual: Ints) -> Bools:
@@ -138,12 +145,12 @@ def _matches(rows: Ints, usual: Ints) -> Bools:
 
 
 def _known_header(texts: Texts, top: Ints, expect: Collection[str]) -> int | None:
-    """The row with several expected names, or the one that counts through a day."""
+    """Find the row that has several of the expected names, or that counts through the hours of a day."""
     rows = texts[:100].tolist()
     hits = [len(_spellings(row).intersection(expect)) if expect else 0 for row in rows]
     if max(hits) > 1:
         return hits.index(max(hits))
-    wide = np.flatnonzero((top[: len(rows)] != EMPTY).sum(axis=1) >= 23)[:4].tolist()
+    wide = np.flatnonzero((top[: len(rows)] != EMPTY).sum(axis=1) >= _FEWEST_SLOTS)[:4].tolist()
     return next((row for row in wide if row + 1 < len(top) and slot_columns(rows[row])), None)
 
 
@@ -152,7 +159,7 @@ def _spellings(row: list[str]) -> set[str]:
 
 
 def _likely_header(top: Ints, usual: Ints) -> int | None:
-    """Of the rows above the first that looks like the data, the last that names the most columns."""
+    """Guess the header: of the rows above the data, the last one that names the most columns."""
     valued = np.isin(usual, (NUMBER, STAMP))
     if not valued.any():
         return int(np.argmax((top != EMPTY).sum(axis=1)))
@@ -172,14 +179,14 @@ def _likely_header(top: Ints, usual: Ints) -> int | None:
 
 
 def _is_subheader(texts: Texts, row: Ints, valued: Bools) -> bool:
-    """A row of units or second names under the header, or a rule."""
+    """Tell whether a row under the header holds units, second names or a ruled line."""
     ruled = all(re.fullmatch(r"[-=_:]{3,}|", cell) for cell in texts.tolist())
     worded = (row[valued] == TEXT).sum()
     return bool(ruled or (worded and not np.isin(row, (NUMBER, STAMP)).any()))
 
 
 def _without_footer(cells: Cells, rows: Ints, usual: Ints, keep_totals: bool) -> Ints:
-    """Up to a second table, and without the totals and notes at the end."""
+    """Cut the data rows off before any second table, and drop the totals and notes at their end."""
     stamped, valued = usual == STAMP, np.isin(usual, (NUMBER, STAMP))
     after_blank = np.diff(cells.lines, prepend=0)[rows] > 1
     if stamped.any():

@@ -11,7 +11,7 @@ GAP = re.compile(
     r"|#n/?[av]|#n/d|#(?:value|wert|ref|div/0|num)!",
     re.IGNORECASE,
 )
-SENTINELS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+SENTINELS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)  # what data loggers write for a gap
 
 _TIDY = str.maketrans("−–‐’", "---'")
 _SIGNS = re.compile(r"^[$€£¥] ?|(?<=^[-+(])[$€£¥] ?| ?[$€£¥%]$|^'")
@@ -25,11 +25,11 @@ _FORMS = {
     for mark, group, lakh in ((".", ",", r"[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", "(?!)"))
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
-EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 has a decimal or a thousands mark
 
 
 def tidied(cell: str) -> str:
-    """Without a currency or percent sign, and with any minus in front."""
+    """Drop any currency or percent sign, and write "5-" and "(5)" as "-5"."""
     text = _SIGNS.sub("", unicodedata.normalize("NFKC", cell).translate(_TIDY))
     if text.endswith("-"):
         return "-" + text[:-1].rstrip()
@@ -39,7 +39,7 @@ def tidied(cell: str) -> str:
 
 
 def number(cell: str, mark: str | None = None) -> float | None:
-    """The cell's value with this decimal mark: NaN for a gap, and None if it is no such number."""
+    """Read a cell as a number: NaN for a gap, None for other text. With no `mark`, a comma is decimal."""
     mark = mark or ("," if "," in cell else ".")
     form = _FORMS[mark]
     if not form.fullmatch(cell):
@@ -56,8 +56,8 @@ def is_number(cell: str) -> bool:
     return any(form.fullmatch(text) for form in _FORMS.values())
 
 
-def evident_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks without which some cell would be no number."""
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """Find the decimal marks that the cells prove: 1,5 proves a comma, but 1,500 proves nothing."""
     marks = set()
     for cell in cells:
         if "." in cell or "," in cell:

@@ -23,10 +23,17 @@ from mgsim.readers.units import parse_unit
 from mgsim.readers.words import folded
 from mgsim.text import counted, listed, quoted
 
+_MARK_ROWS, _MARK_CELLS = 400, 100_000  # the sample that shows the decimal mark; more only costs time
+_MOST_NOTES = 400  # lines kept; units and time zones are stated in the first of them
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` is (row, column). `notes` are the lines above and below the data, as lists of cells."""
+    """Named columns of text, `cells` (row, column), with the file's `line_numbers` (row,).
+
+    `notes` are the lines above and below the data, as lists of cells. `form` describes the format to the
+    user. `decimal` is the decimal mark, if the user set it.
+    """
 
     path: Path
     columns: list[str]
@@ -68,7 +75,7 @@ class Table:
         return list(self.cells[:, self._places[self.name(column)]].tolist())
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
-        """Each row's place (row,) in the list of the column's different cells, and that list."""
+        """Factorize a column: returns an index (row,) into its distinct cells, and those cells."""
         if column not in self._distinct:
             codes, cells = pd.factorize(np.array(self.texts(column), object))
             self._distinct[column] = codes, cells.tolist()
@@ -81,12 +88,14 @@ class Table:
 
     def sample(self, column: str) -> list[str]:
         """Cells from all over the column, without its gaps."""
-        cells = self.cells[layout.spread(len(self)), self._places[column]].tolist()
+        cells = self.cells[layout.sample_rows(len(self)), self._places[column]].tolist()
         found = [cell for cell in cells if layout.kind(cell) not in (layout.EMPTY, layout.MISSING)]
-        return found or list(islice(filterfalse(numerals.GAP.fullmatch, self.distinct(column)[1]), 200))
+        if found:
+            return found
+        return list(islice(filterfalse(numerals.GAP.fullmatch, self.distinct(column)[1]), layout.SAMPLE_ROWS))
 
     def rows(self, keep: Bools | Ints) -> "Table":
-        """Only these rows. The whole table still decides on the decimal mark."""
+        """Keep only these rows. The decimal mark is still judged from the whole table."""
         part = replace(self, cells=self.cells[keep], line_numbers=self.line_numbers[keep])
         part.__dict__["_marks"] = self._marks
         return part
@@ -114,8 +123,8 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        rows = layout.spread(len(self), max(5, min(400, 100_000 // len(self.columns))))
-        return numerals.evident_marks(set(self.cells[rows].ravel().tolist()))
+        rows = layout.sample_rows(len(self), max(5, min(_MARK_ROWS, _MARK_CELLS // len(self.columns))))
+        return numerals.proven_marks(set(self.cells[rows].ravel().tolist()))
 
     def _mark(self, column: str) -> str:
         """The decimal mark. It matters only to cells like 1,234, which other cells usually settle."""
@@ -123,18 +132,18 @@ class Table:
             return self.decimal
         codes, cells = self.distinct(column)
         marked = [cell for cell in cells if "." in cell or "," in cell]
-        marks = numerals.evident_marks(marked[:2000]) or numerals.evident_marks(marked) or self._marks
-        open_cells = (cell for cell in marked if numerals.EITHER_WAY.fullmatch(numerals.tidied(cell)))
-        if len(marks) == 1 or (open_cell := next(open_cells, None)) is None:
+        marks = numerals.proven_marks(marked[:2000]) or numerals.proven_marks(marked) or self._marks
+        doubtful = (cell for cell in marked if numerals.AMBIGUOUS.fullmatch(numerals.tidied(cell)))
+        if len(marks) == 1 or (ambiguous := next(doubtful, None)) is None:
             return min(marks, default=".")
-        mark = "." if "." in open_cell else ","
+        mark = "." if "." in ambiguous else ","
         # Among whole numbers in the hundreds, 1,036 is more likely to be in the thousands.
         hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
         usual = "," if self.separator == ";" else "."
         if not marks and mark == usual and (self.separator == "," or not hundreds):
             return mark
         raise InputError(
-            f"{self.place(int(np.argmax(codes == cells.index(open_cell))))}: {quoted(open_cell)} in column "
+            f"{self.place(int(np.argmax(codes == cells.index(ambiguous))))}: {quoted(ambiguous)} in column "
             f"{quoted(column)} may have a decimal mark or a thousands mark. "
             'Set decimal = "." or decimal = ",", or save the file without thousands marks.'
         )
@@ -143,14 +152,14 @@ class Table:
 def read_table(
     path: Path, *, expect: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
 ) -> Table:
-    """`expect` holds column names that help to find the header."""
+    """Read a CSV, Excel or JSON file. `expect` holds column names that help to find the header."""
     if decimal not in (None, ".", ","):
         raise InputError(f'{path}: `decimal` must be "." or ",", not {quoted(decimal)}.')
     return _table(path, identity(path), frozenset(map(folded, expect)), sheet, decimal)
 
 
 def table_of(columns: Mapping[str, Sequence[object]], name: Path) -> Table:
-    """Columns that come from Python, with a name for messages."""
+    """Make a table of columns that come from Python. `name` stands for the file in messages."""
     cells, _ = json_cells(json.dumps(columns, default=str), name, ())
     return _json_table(name, cells, [], ".")
 
@@ -161,7 +170,7 @@ def _json_table(path: Path, cells: Cells, notes: list[str], decimal: str | None)
 
 
 def read_matrix(path: Path, order: Sequence[str] = ()) -> Floats:
-    """A block of numbers (row, column). Where names from `order` label it, it is put in their order."""
+    """Read a matrix (row, column). If it is labelled with the names in `order`, sort it that way."""
     cells, _ = _cells(path, None, ())
     kinds = layout.kinds(cells.texts)
     count = (kinds == layout.NUMBER).sum(axis=1)
@@ -189,7 +198,7 @@ def read_matrix(path: Path, order: Sequence[str] = ()) -> Floats:
 
 
 def _places(labels: list[str], order: Sequence[str], path: Path) -> list[int]:
-    """The place of each name among the labels, or nothing if they are other labels."""
+    """Find the index of each name of `order` among the labels, or return [] if none is there."""
     places = {folded(label): place for place, label in enumerate(labels)}
     if len(labels) < 2 or not places.keys() & set(map(folded, order)):
         return []
@@ -205,7 +214,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _cells(path: Path, sheet: str | None, expect: Collection[str]) -> tuple[Cells, list[str] | None]:
-    """The cells, and for JSON, whose first row is always the header, its notes."""
+    """Read a file's cells. The second result is the notes of a JSON file, and None for other formats."""
     data, notes = read_bytes(path), None
     if data.startswith(b"PK\x03\x04"):
         cells = workbook_cells(data, path, sheet, expect)
@@ -247,8 +256,8 @@ def _table(
     if len(skipped):
         lines = ", ".join(map(str, cells.lines[skipped[:3]])) + (", …" if len(skipped) > 3 else "")
         form += f", {counted(len(skipped), 'line')} of titles, notes or totals skipped ({lines})"
-    columns = _told_apart([names[place] or f"column {place + 1}" for place in kept])
-    notes = cells.texts[skipped[:400]].tolist()
+    columns = _unique_headings([names[place] or f"column {place + 1}" for place in kept])
+    notes = cells.texts[skipped[:_MOST_NOTES]].tolist()
     body, row_lines = cells.texts[np.ix_(found.data, np.array(kept, np.int64))], cells.lines[found.data]
     return Table(path, columns, body, row_lines, notes, form, cells.separator, decimal, header_line)
 
@@ -264,7 +273,7 @@ def _only_units(cells: Cells, row: int) -> bool:
 
 
 def _names(heads: list[list[str]], width: int) -> list[str]:
-    """One name for each column. What stands under the name follows it in brackets."""
+    """Join the header rows into one name for each column: "Load" above "kW" becomes "Load [kW]"."""
     names = []
     for parts in zip(*heads):
         first, *rest = [" ".join(part.split()) for part in parts if part.strip("-=_: ")] or [""]
@@ -274,8 +283,8 @@ def _names(heads: list[list[str]], width: int) -> list[str]:
     return names or [""] * width
 
 
-def _told_apart(names: list[str]) -> list[str]:
-    """A name that comes again gets its count: 'Value', 'Value #2'."""
+def _unique_headings(names: list[str]) -> list[str]:
+    """Number the headings that repeat: 'Value', 'Value #2'."""
     seen: Counter[str] = Counter()
     apart = []
     for name in names:

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
-_PACKED = {
+_BINARY_FORMATS = {
     b"PK\x03\x04": "is a zip archive or a workbook, not text. Unpack it, or save it as CSV.",
     b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file. Save it as .xlsx or CSV.",
@@ -29,6 +29,8 @@ _CODE_PAGES = {
     "cp850": _WESTERN,
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+# Text may hold a stray NUL or control character. With more than these it is binary.
+_CHARS_PER_NUL, _MOST_CONTROLS = 100, 8
 
 
 def read_text(path: Path, max_bytes: int = limits.FILE_BYTES) -> str:
@@ -37,7 +39,7 @@ def read_text(path: Path, max_bytes: int = limits.FILE_BYTES) -> str:
 
 
 def identity(path: Path) -> tuple[str, int, int, int]:
-    """What changes when the file does: the key under which its parse is cached."""
+    """Return the file's path, times and size, which serve as the key for caching what was read."""
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -62,7 +64,7 @@ def read_bytes(path: Path, max_bytes: int = limits.FILE_BYTES) -> bytes:
 
 def decode(data: bytes, path: Path) -> tuple[str, str]:
     """The text, and the name of its encoding."""
-    for magic, complaint in _PACKED.items():
+    for magic, complaint in _BINARY_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"{path}: {complaint}")
     encoding = _wide_encoding(data) or "UTF-8"
@@ -79,7 +81,8 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
             encoding = _code_page(data)
             text = data.decode(encoding, "replace")
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if text.count("\x00") > len(text) / 100 or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 8:
+    controls = len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000]))
+    if text.count("\x00") > len(text) / _CHARS_PER_NUL or controls > _MOST_CONTROLS:
         raise InputError(f"{path}: is binary, not text. Save it as UTF-8 text.")
     text = text.replace("\x00", "")
     if "\r" in text:
@@ -88,11 +91,12 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
 
 
 def _stray_byte(match: re.Match[str]) -> str:
-    """A letter that an old editor put into a UTF-8 file."""
+    """Decode a Windows-1252 letter that an old editor put into a UTF-8 file."""
     return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """Detect UTF-16 or UTF-32, by a byte order mark or by a zero in most high bytes and few low ones."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -113,7 +117,5 @@ def _code_page(data: bytes) -> str:
 
         if best := from_bytes(lines, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
-    return max(
-        _CODE_PAGES,
-        key=lambda page: sum(char in _CODE_PAGES[page] for char in foreign.decode(page, "replace")),
-    )
+    decoded = {page: foreign.decode(page, "replace") for page in _CODE_PAGES}
+    return max(decoded, key=lambda page: sum(char in _CODE_PAGES[page] for char in decoded[page]))

@@ -12,12 +12,14 @@ from typing import Any
 
 from mgsim import limits
 from mgsim.errors import InputError
-from mgsim.readers.tables.cells import Cells, Row, gathered
-from mgsim.readers.tables.numerals import EITHER_WAY
+from mgsim.readers.tables.cells import Cells, Row, pack_rows
+from mgsim.readers.tables.numerals import AMBIGUOUS
 from mgsim.readers.words import folded
 from mgsim.text import listed, quoted
 
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_TOP_ROWS = 200  # enough to tell a sheet of data from a cover sheet, without reading all of it
+_CLEAR_LEAD = 4  # a sheet with this many times the numbers of any other is taken without asking
 
 
 def workbook_cells(data: bytes, path: Path, sheet: str | None, expect: Collection[str]) -> Cells:
@@ -35,10 +37,9 @@ def workbook_cells(data: bytes, path: Path, sheet: str | None, expect: Collectio
             chosen = _sheet(book.worksheets, path, sheet, expect)
             if formula := _UNCALCULATED.search(archive.read(chosen._worksheet_path)):
                 cure = "Open the file in a spreadsheet program and save it."
-                raise InputError(
-                    f"{path}, cell {formula[1].decode()}: the formula has no saved value. {cure}"
-                )
-            return gathered(_rows(chosen), path, f"Excel sheet {quoted(chosen.title)}")
+                cell = formula[1].decode()
+                raise InputError(f"{path}, cell {cell}: the formula has no saved value. {cure}")
+            return pack_rows(_rows(chosen), path, f"Excel sheet {quoted(chosen.title)}")
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook can fail anywhere in the zip, XML or style readers
@@ -46,7 +47,7 @@ def workbook_cells(data: bytes, path: Path, sheet: str | None, expect: Collectio
 
 
 def _sheet(sheets: list[Any], path: Path, name: str | None, expect: Collection[str]) -> Any:
-    """The sheet that is named, or else the only one with the expected columns or with many figures."""
+    """Choose the named sheet, or else the only one with the expected columns or with many numbers."""
     choices = f"Choose one with `sheet`: {listed(sheet.title for sheet in sheets)}."
     if name is not None:
         for sheet in sheets:
@@ -54,14 +55,15 @@ def _sheet(sheets: list[Any], path: Path, name: str | None, expect: Collection[s
                 return sheet
         raise InputError(f"{path}: has no sheet {quoted(name)}. {choices}")
     sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    tops = [[folded(cell) for _, row in islice(_rows(sheet), 200) for cell in row] for sheet in sheets]
+    tops = [[folded(cell) for _, row in islice(_rows(sheet), _TOP_ROWS) for cell in row] for sheet in sheets]
     known = [len(set(top) & set(expect)) for top in tops]
-    figures = [sum(cell.lstrip("-")[:1].isdigit() for cell in top) for top in tops]
-    rivals = [index for index in range(len(sheets)) if known[index] == max(known)]
-    rivals = [index for index in rivals if 4 * figures[index] >= max(figures[other] for other in rivals)]
-    if len(rivals) > 1 and any(figures):
+    numbers = [sum(cell.lstrip("-")[:1].isdigit() for cell in top) for top in tops]
+    candidates = [index for index in range(len(sheets)) if known[index] == max(known)]
+    most = max(numbers[index] for index in candidates)
+    candidates = [index for index in candidates if _CLEAR_LEAD * numbers[index] >= most]
+    if len(candidates) > 1 and any(numbers):
         raise InputError(f"{path}: has several sheets with data. {choices}")
-    return sheets[rivals[0]]
+    return sheets[candidates[0]]
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
@@ -75,10 +77,10 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def cell_text(value: object) -> str:
-    """A typed value as text that can be read in one way only."""
+    """Write a typed value as text that can be read back in one way only."""
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        return text + "0" if EITHER_WAY.fullmatch(text) else text
+        return text + "0" if AMBIGUOUS.fullmatch(text) else text
     if isinstance(value, dt.datetime):
         if value.year > 1900:  # earlier ones are clock times of 24:00 and on
             return f"{min(value, dt.datetime(9999, 1, 1)) + dt.timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"

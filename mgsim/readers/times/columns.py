@@ -18,7 +18,9 @@ from mgsim.text import quoted
 
 START = r"start\w*|\w*start(time|date)?|begin\w*|anfang|from|von|ab|van|debut|inicio|desde|inizio|fra|od|hb"
 END = r"end(s|ing|ed|e|time|date)?|\w+endtime|\w*ending|until|till?|to|bis|eind\w*|fine?|hasta|slutt?|stop|he"
-_TIMELY = r"\w*(time|date|stamp|datum|zeit|tid)|dt|ts|epoch|unix\w*|utc|fecha|data|horodate|mtu|day|tag|jour"
+_TIME_WORDS = (
+    r"\w*(time|date|stamp|datum|zeit|tid)|dt|ts|epoch|unix\w*|utc|fecha|data|horodate|mtu|day|tag|jour"
+)
 _BOOKKEEPING = r"publi\w+|creat\w+|updat\w+|issue\w*|export\w*|modif\w+|revis\w+|version|run|received"
 _FILLERS = re.compile(
     r"\b(delivery|del|opr|operating|settlement|trading|trade|market|local|utc|gmt|[ce]e?s?t|lst|ept"
@@ -35,6 +37,10 @@ _PARTS = {
 }
 _SIZES = {r"s|sec|seconds": 1, r"min|minutes?": 60, r"h|hours?": HOUR}
 HOUR_MARKS = re.compile(r"(?i)^h[eb]? ?| ?[abxh*]$")  # the letters around the number in "HE 3B"
+_FORM_CELLS = 40  # cells tried as time stamps in each column; parsing them is slow
+_JITTER, _STEADY = 0.05, 0.7  # numbers are times if this share of their steps agree this closely
+_LONGEST_SERIAL_STEP = 0.05  # days, just over an hour; with larger steps they may be a rising load
+_COUNTER_ROUNDING = 0.02  # lets rounded hours such as 0.167, 0.333, 0.5 count as evenly spaced
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ def side(name: str) -> str:
 
 def _names_time(name: str) -> bool:
     """Whether the name says that the column holds times, and nothing else."""
-    return re.fullmatch(rf"(({_TIMELY}) ?)+", _core(name)) is not None
+    return re.fullmatch(rf"(({_TIME_WORDS}) ?)+", _core(name)) is not None
 
 
 def count_seconds(name: str) -> int:
@@ -80,12 +86,12 @@ def count_seconds(name: str) -> int:
 
 
 @lru_cache(maxsize=8)
-def forms(table: Table) -> dict[str, str]:
-    """The columns of stamps, dates and clock times, each with its form."""
+def time_forms(table: Table) -> dict[str, str]:
+    """Find the columns that hold times, and give each one's form: 'stamp', 'date' or 'clock'."""
     found = {}
     for name in table.columns:
         cells = table.sample(name) or [""]
-        cells = cells[:: len(cells) // 40 + 1]
+        cells = cells[:: len(cells) // _FORM_CELLS + 1]
         if 2 * sum(map(is_number, cells)) <= len(cells):
             found[name] = stamps.form(cells)
         elif not stated_unit(name):
@@ -93,19 +99,19 @@ def forms(table: Table) -> dict[str, str]:
     return {name: form for name, form in found.items() if form}
 
 
-def by_form(names: list[str], formed: dict[str, str]) -> list[list[str]]:
+def by_form(names: list[str], form_of: dict[str, str]) -> list[list[str]]:
     """Split the columns into those of full time stamps, of dates and of clock times."""
-    return [[name for name in names if formed[name] == form] for form in ("stamp", "date", "clock")]
+    return [[name for name in names if form_of[name] == form] for form in ("stamp", "date", "clock")]
 
 
 @lru_cache(maxsize=8)
 def find_time(table: Table) -> TimeColumns:
-    formed = forms(table)
-    parts = _parts(table, formed)
+    form_of = time_forms(table)
+    parts = _parts(table, form_of)
     spare = [name for name in table.columns if _part(name) and all(map(str.isdecimal, table.sample(name)))]
-    ranked = sorted(formed, key=lambda name: _rank(table, name))
-    full, days, clocks = by_form(ranked, formed)
-    found = TimeColumns(every=frozenset([*formed, *parts.values(), *spare]))
+    ranked = sorted(form_of, key=lambda name: _rank(table, name))
+    full, days, clocks = by_form(ranked, form_of)
+    found = TimeColumns(every=frozenset([*form_of, *parts.values(), *spare]))
     # A stamp that never changes, or tells when the row was published, is not the row's time.
     if full and not (any(_rank(table, full[0])[:2]) and (clocks or days or parts)):
         return replace(found, stamp=full[0], end_stamp=_end_of(full[0], full))
@@ -122,7 +128,7 @@ def find_time(table: Table) -> TimeColumns:
 
 
 def refuse_unread_times(table: Table, values: str) -> None:
-    """Rows are never taken by position while a column seems to hold their times."""
+    """Raise an error if a column other than `values` seems to hold times that can't be read."""
     for name in table.columns:
         cells = [] if name == values or name in find_time(table).every else table.sample(name)
         if cells and (_names_time(name) or all(re.search(r"\d:\d\d", cell) for cell in cells)):
@@ -133,9 +139,10 @@ def refuse_unread_times(table: Table, values: str) -> None:
 
 
 def _rank(table: Table, name: str) -> tuple[bool, ...]:
+    """Give a sort key that puts the likeliest time column first."""
     cells = table.sample(name)
     clock = stated_clock(name, dt.UTC, "")
-    zoned = bool(clock and clock.firm) or bool(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", cells[0]))
+    zoned = bool(clock and clock.explicit) or bool(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", cells[0]))
     constant = len(set(cells)) == 1 < len(table)
     lesser = has_word(name, "local"), side(name) == "end", not _names_time(name)
     return has_word(name, _BOOKKEEPING), constant, not zoned, *lesser
@@ -146,8 +153,11 @@ def _end_of(start: str, others: list[str]) -> str | None:
 
 
 def _numeric_form(table: Table, name: str, cells: list[str]) -> str:
-    """Numbers like 20240331, Unix times and serial days are times only if name or steadiness says so."""
-    hinted = has_word(name, f"{_TIMELY}|{START}|{END}")
+    """Give the form of numbers such as 20240331, Unix times and spreadsheet serial days, or ''.
+
+    They count as times only if their heading says so, or if they rise steadily.
+    """
+    hinted = has_word(name, f"{_TIME_WORDS}|{START}|{END}")
     if not hinted and (name != table.columns[0] or len(table.columns) == 1):
         return ""
     scale, form = stamps.count_scale(cells), stamps.form(cells)
@@ -155,7 +165,8 @@ def _numeric_form(table: Table, name: str, cells: list[str]) -> str:
         return ""
     rises = np.abs(np.diff(_first_numbers(table, name)))
     usual = np.median(rises) if len(rises) > 2 else np.nan
-    ticks = usual > 0 and np.isclose(rises, usual, rtol=0.05).mean() > 0.7 and (scale != DAY or usual < 0.05)
+    ticks = usual > 0 and np.isclose(rises, usual, rtol=_JITTER).mean() > _STEADY
+    ticks = ticks and (scale != DAY or usual < _LONGEST_SERIAL_STEP)
     # A load of some 45,000 kW "from grid" looks like serial days.
     surely_time = _names_time(name) or has_word(name, r"date|start\w*|end|stop|plug\w*")
     named = hinted and (scale != DAY or surely_time)
@@ -172,7 +183,7 @@ def _first_numbers(table: Table, name: str) -> Floats:
 def _counts_up(table: Table, name: str) -> bool:
     values = _first_numbers(table, name)
     rises = np.diff(values)
-    steady = len(rises) and rises[0] > 0 and np.allclose(rises, rises[0], rtol=0.02)
+    steady = len(rises) and rises[0] > 0 and np.allclose(rises, rises[0], rtol=_COUNTER_ROUNDING)
     return bool(steady and values[0] in (0, 1, rises[0]))
 
 
@@ -189,33 +200,33 @@ def _part(name: str) -> str:
     return "" if stated_unit(name) else part
 
 
-def _parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
+def _parts(table: Table, form_of: dict[str, str]) -> dict[str, str]:
     """Columns of numbers that each hold one part of the time."""
     found: dict[str, str] = {}
     for name in sorted(table.columns, key=lambda name: side(name) == "end"):
         part = _part(name)
-        if name in formed or not part or not (cells := table.sample(name)):
+        if name in form_of or not part or not (cells := table.sample(name)):
             continue
         counts = [is_number(HOUR_MARKS.sub("", cell)) for cell in cells]
         fits = 2 * sum(counts) > len(cells) or bool(part == "month" and dates.month_number(cells[0]))
         if words(name) == "min":
             fits = fits and not any(has_word(other, "max") for other in table.columns)
         elif len(_core(name)) == 1 or part == "time":
-            whole_day = part != "period" and "stamp" not in formed.values() and (formed or "day" in found)
+            whole_day = part != "period" and "stamp" not in form_of.values() and (form_of or "day" in found)
             fits = fits and (bool(whole_day) or _counts_up(table, name))
         if fits:
             found.setdefault(part, name)
-    return found or _unnamed_parts(table, formed)
+    return found or _unnamed_parts(table, form_of)
 
 
-def _unnamed_parts(table: Table, formed: dict[str, str]) -> dict[str, str]:
-    """Without a header: year, month, day and hour at the start of each row, or an hour before the values."""
-    names = [name for name in table.columns if name not in formed]
-    if table.header_line is not None or len(names) < 2 or {"stamp", "clock"} & set(formed.values()):
+def _unnamed_parts(table: Table, form_of: dict[str, str]) -> dict[str, str]:
+    """Guess the time columns of a table with no header: year, month, day and period, or one counter."""
+    names = [name for name in table.columns if name not in form_of]
+    if table.header_line is not None or len(names) < 2 or {"stamp", "clock"} & set(form_of.values()):
         return {}
     patterns = {"year": r"(19|20)\d\d", "month": r"0?\d|1[012]", "day": r"[0-3]?\d", "period": r"\d\d?|100"}
     samples = zip(patterns.values(), map(table.sample, names))
     if len(names) > 4 and all(re.fullmatch(pattern, cell) for pattern, cells in samples for cell in cells):
         return dict(zip(patterns, names))
-    hours = formed or len(table) == 24
+    hours = form_of or len(table) == 24
     return {"hour" if hours else "period": names[0]} if _counts_up(table, names[0]) else {}

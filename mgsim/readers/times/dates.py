@@ -7,7 +7,7 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.readers.times.zones import DAY
-from mgsim.readers.words import folded
+from mgsim.readers.words import LONGEST_VALUE, folded
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 NO_YEAR = 1904  # stands in where dates have no year; a leap year, and before any measurement
@@ -26,6 +26,9 @@ _MONTHS = (
     ("dec", "dez", "dic", "des", "gru"),
 )
 _EPOCH = dt.date(1970, 1, 1)
+FIRST_YEAR, LAST_YEAR = 1900, 2200  # a year outside these is a typing error or a placeholder
+CENTURY_PIVOT = 70  # two-digit years run from 1970, where Unix time begins, to 2069
+_LONGEST_BREAK_S = 4 * DAY  # a long weekend; with day and month swapped, dates lie a month apart
 
 
 def month_number(word: str) -> int | None:
@@ -33,15 +36,16 @@ def month_number(word: str) -> int | None:
 
 
 def date_seconds(text: str, order: str) -> float:
-    """Midnight of the date, in seconds since 1970; NaN if it is none. `order` counts only if it is open."""
-    fields = _fields(text[:60], order)
+    """Read a date as seconds since 1970, or NaN. `order` applies only where the text is ambiguous."""
+    fields = _fields(text[:LONGEST_VALUE], order)
     if fields is None:
         return np.nan
     year, month, day = fields
     if year < 100:
-        year += 2000 if year < 70 else 1900
+        year += 2000 if year < CENTURY_PIVOT else 1900
     try:
-        return float((dt.date(year, month, day) - _EPOCH).days * DAY) if 1900 <= year <= 2200 else np.nan
+        days = (dt.date(year, month, day) - _EPOCH).days
+        return float(days * DAY) if FIRST_YEAR <= year <= LAST_YEAR else np.nan
     except (ValueError, OverflowError):
         return np.nan
 
@@ -51,7 +55,11 @@ def is_date(text: str) -> bool:
 
 
 def readings(texts: list[str], hint: str) -> dict[str, Floats]:
-    """The dates (text,) in each order that the texts, and a `hint` such as 'MM/DD/YYYY', leave possible."""
+    """Read the dates (text,) in every order of day and month that remains possible.
+
+    `hint` is a heading that may give the order, as in 'MM/DD/YYYY'. The key is '' if the order doesn't
+    matter.
+    """
     orders = ["dmy", "mdy"] + ["ymd"] * any(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in texts[:50])
     every = {order: np.array([date_seconds(text, order) for text in texts]) for order in orders}
     fewest = min(np.isnan(days).sum() for days in every.values())
@@ -65,7 +73,7 @@ def readings(texts: list[str], hint: str) -> dict[str, Floats]:
         lambda order: re.search(hinted[order], hint.lower()),
         # Nobody puts the month first between full stops.
         lambda order: order == "dmy" and any(re.search(r"\d\. ?\d+\.", text) for text in texts[:5]),
-        lambda order: _follow_on(left[order]),
+        lambda order: _consecutive(left[order]),
     )
     for test in tests:
         if len(passing := [order for order in left if test(order)]) == 1:
@@ -74,7 +82,7 @@ def readings(texts: list[str], hint: str) -> dict[str, Floats]:
 
 
 def calendar(seconds: Floats) -> tuple[Floats, Floats, Floats]:
-    """Year, month and day."""
+    """Split seconds since 1970 into year, month and day."""
     days = (seconds // DAY).astype("int64").astype("M8[D]")
     months = days.astype("M8[M]")
     count = months.astype(float)
@@ -83,15 +91,16 @@ def calendar(seconds: Floats) -> tuple[Floats, Floats, Floats]:
 
 def from_calendar(year: Floats, month: Floats, day: Floats) -> Floats:
     """Midnight of these dates; NaN where there is no such date."""
-    sound = (year >= 1900) & (year <= 2200) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
-    months = ((np.where(sound, year, 1970) - 1970) * 12 + np.where(sound, month, 1) - 1).astype("int64")
-    seconds = (months.astype("M8[M]").astype("M8[D]").astype(float) + np.where(sound, day, 1) - 1) * DAY
-    return np.where(sound & (calendar(seconds)[1] == month), seconds, np.nan)
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR)
+    valid &= np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
+    months = ((np.where(valid, year, 1970) - 1970) * 12 + np.where(valid, month, 1) - 1).astype("int64")
+    seconds = (months.astype("M8[M]").astype("M8[D]").astype(float) + np.where(valid, day, 1) - 1) * DAY
+    return np.where(valid & (calendar(seconds)[1] == month), seconds, np.nan)
 
 
-def _follow_on(days: Floats) -> bool:
+def _consecutive(days: Floats) -> bool:
     distinct = np.unique(days[np.isfinite(days)])
-    return len(distinct) > 1 and bool(np.median(np.diff(distinct)) <= 4 * DAY)
+    return len(distinct) > 1 and bool(np.median(np.diff(distinct)) <= _LONGEST_BREAK_S)
 
 
 def _fields(text: str, order: str) -> tuple[int, int, int] | None:

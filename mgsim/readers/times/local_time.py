@@ -16,11 +16,12 @@ from mgsim.readers.words import has_word
 from mgsim.text import quoted
 
 _ZONE_COLUMN = r"time ?zone|tz|zeitzone|utc offset"
+_MOST_FLAGGED = 0.05  # one hour in a day; a flag on more rows marks all of summer time
 
 
 @dataclass(frozen=True)
 class Timing:
-    """What the user says of a file's time. `home` is the zone of stamps about which nothing is said."""
+    """The user's options for a file's times. `home` is the zone assumed if nothing states one."""
 
     home: str
     timezone: str | None = None
@@ -35,7 +36,7 @@ def zone_columns(table: Table) -> list[str]:
 def with_zone_column(table: Table, stamps: Stamps, stamp: str, names: list[str], home: dt.tzinfo) -> Stamps:
     """Takes offsets such as 'EDT' from the first of `names`, where neither cells nor header give a zone."""
     stated = zones.stated_clock(stamp, home, "")
-    if not names or np.isfinite(stamps.offset).any() or (stated and stated.firm):
+    if not names or np.isfinite(stamps.offset).any() or (stated and stated.explicit):
         return stamps
     if zones.names_a_zone(set(table.distinct(names[0])[1])):
         return stamps
@@ -43,18 +44,18 @@ def with_zone_column(table: Table, stamps: Stamps, stamp: str, names: list[str],
 
 
 def file_clock(table: Table, columns: list[str], stamps: Stamps, timing: Timing) -> Clock:
-    """The clock of the stamps in these columns: by their offsets, their header, the user, or the notes."""
+    """Find the time zone of the stamps, from their offsets, their heading, the user or the notes."""
     home = zones.named_zone(timing.timezone or timing.home)
     offsets = stamps.offset[np.isfinite(stamps.day + stamps.clock)]
     if len(offsets) and np.isfinite(offsets).all():
-        return Clock(zones.fixed(offsets[0]), "from the stamps", firm=True)
+        return Clock(zones.fixed(offsets[0]), "from the stamps", explicit=True)
     clocks = [zones.stated_clock(stamps.zone, home, "from the stamps")]
     clocks += [zones.stated_clock(name, home, f"from {quoted(name)}") for name in columns]
     for name in zone_columns(table):
         if len(cells := set(table.sample(name))) == 1:
             clocks.append(zones.stated_clock(cells.pop(), home, f"from {quoted(name)}"))
     stated = next(filter(None, clocks), None)
-    if timing.timezone and not (stated and stated.firm):
+    if timing.timezone and not (stated and stated.explicit):
         return Clock(home, "as `timezone` says")
     return stated or notes.noted_clock(table, home) or Clock(home, "assumed")
 
@@ -62,9 +63,10 @@ def file_clock(table: Table, columns: list[str], stamps: Stamps, timing: Timing)
 def numbered_offsets(
     table: Table, rows: Ints, day: Floats, end: Floats, values: Floats, zone: dt.tzinfo
 ) -> Floats:
-    """Midnight's offset on the days whose periods are counted through a clock change: 1 to 23, or 1 to 25.
+    """Find UTC offsets (row,) for periods that are numbered through a clock change, as 1 to 23 or 1 to 25.
 
-    It is NaN where they go by the clock, and infinite for a period past the end of its day.
+    `day` (row,) is each local midnight, and `end` (row,) each period's end after it. The offset is that of
+    midnight. It is NaN on days numbered by the clock, and infinite for a period past the end of its day.
     """
     midnights, which = np.unique(day, return_inverse=True)
     first = zones.instant(midnights, zone)
@@ -90,18 +92,19 @@ def flagged_second(table: Table) -> Bools:
     for name in table.columns:
         if has_word(name, r"dst ?flag|repeated hour"):
             flagged = table.map(name, lambda cell: cell.lower() in ("y", "yes", "true")) > 0
-            if flagged.mean() < 0.05:
+            if flagged.mean() < _MOST_FLAGGED:
                 return flagged
     return np.zeros(len(table), bool)
 
 
-def placed(
-    wall: Floats, offset: Floats, clock: Clock, back: float, valued: Bools, second: Bools
+def localize(
+    wall: Floats, offset: Floats, clock: Clock, back: float, nonzero: Bools, second: Bools
 ) -> tuple[Floats, Clock]:
-    """Each row's instant, NaN at a skipped time, by the reading of the clock that fits the rows best.
+    """Turn local times `wall` (row,) into UTC, with NaN where the clock skips the time.
 
-    A time that comes twice is the earlier one first. A stamp that ends an interval `back` seconds long may
-    be on the clock of its start or of its end.
+    Each zone of `clock` is tried. The one that loses and repeats the fewest rows is returned with the times;
+    only `nonzero` rows count as lost. A repeated time is first the earlier one, unless `second` flags the
+    later. A stamp that ends an interval of `back` seconds may have the offset of its start or of its end.
     """
     if not np.isnan(offset).any():
         return np.where(np.isinf(offset), np.nan, wall - offset), clock
@@ -114,6 +117,6 @@ def placed(
             at = np.where(np.isnan(offset), np.where(again, late, early) + shift, wall - offset)
             at = np.where(np.isinf(at), np.nan, at)
             known = at[np.isfinite(at)]
-            faults = (np.isnan(at) & valued).sum() + len(known) - len(np.unique(known))
+            faults = (np.isnan(at) & nonzero).sum() + len(known) - len(np.unique(known))
             tried.append((faults, at, replace(clock, zone=zone)))
     return min(tried, key=lambda attempt: attempt[0])[1:]

@@ -5,29 +5,31 @@ import re
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from mgsim.readers.tables.numerals import EITHER_WAY, GAP, is_number, number
+from mgsim.readers.tables.numerals import AMBIGUOUS, GAP, is_number, number
 from mgsim.readers.tables.table import Table
 from mgsim.readers.times import dates
-from mgsim.readers.times.zones import HOUR, Clock, fixed, stated_clock
+from mgsim.readers.times.zones import HOUR, LARGEST_OFFSET_H, Clock, fixed, stated_clock
 from mgsim.readers.units import Unit, parse_unit, stated_unit
-from mgsim.readers.words import folded, has_word, words
+from mgsim.readers.words import LONGEST_NAME, folded, has_word, words
 
 UNIT_WORDS = r"units?|uom|unite|einheit|eenheid|unidad|unita|enhet|enhed|jednostka|unit of measure(ment)?"
 _ZONE_WORDS = r"time ?zone|zeitzone|fuseau horaire|tz|utc offset"
 _ISSUED = (
     r"emision|issued?|export\w*|creat\w+|generat\w+|print\w*|download\w*|updat\w+|erstellt|stand|publi\w+"
 )
+_TITLE_LINES = 30  # the known formats name themselves and their zone within these
 
 
 @dataclass(frozen=True)
 class Convention:
-    """A format's documented habits. It is known by `sign`, a pattern over its lower-case header and notes.
+    """What a well-known format leaves unstated: its UTC offset, the meaning of its stamps, and its units.
 
-    `ends` and `samples` are patterns for the columns whose stamps end their interval, or lie inside its hour.
+    `signature` is a pattern that its lower-case header and notes match. `ends` matches the columns whose
+    stamps end their interval, and `samples` those whose stamps lie inside their hour.
     """
 
     name: str
-    sign: str
+    signature: str
     offset_h: float | None = None
     ends: str = "(?!)"
     samples: str = "(?!)"
@@ -57,13 +59,13 @@ _CONVENTIONS = (
 
 @lru_cache(maxsize=8)
 def convention(table: Table) -> Convention:
-    text = " ".join([*table.columns[:100], *_lines(table)[:30]]).lower()[:5000]
-    return next((known for known in _CONVENTIONS if re.search(known.sign, text)), Convention("", ""))
+    text = " ".join([*table.columns[:100], *_lines(table)[:_TITLE_LINES]]).lower()[:5000]
+    return next((known for known in _CONVENTIONS if re.search(known.signature, text)), Convention("", ""))
 
 
 @lru_cache(maxsize=8)
-def facts(table: Table) -> dict[str, str]:
-    """Pairs from lines like 'Unit: kW' and 'Unit,kW', and from a line of names over a line of values."""
+def metadata(table: Table) -> dict[str, str]:
+    """Collect names and values from notes like 'Unit: kW' or 'Unit,kW', or a row of names over values."""
     found: dict[str, str] = {}
     rows = [row for row in table.notes if not all(map(GAP.fullmatch, row))]
     for row, below in zip(rows, [*rows[1:], []]):
@@ -79,17 +81,17 @@ def facts(table: Table) -> dict[str, str]:
     return found
 
 
-def about(table: Table, column: str) -> str:
-    """The legend's line for a column."""
+def legend_line(table: Table, column: str) -> str:
+    """Find the line of the notes that explains a column, or return ''."""
     start = re.compile(rf"[#\s]*{re.escape(column)}(:|\s\s|\s[-=]\s)", re.IGNORECASE)
     return next((line for line in _lines(table) if start.match(line)), "")
 
 
 def noted_unit(table: Table, column: str) -> Unit | None:
     """The unit that a legend, a named fact or a title gives to the column."""
-    legend = re.findall(r"[(\[]([^()\[\]]+)[)\]]", about(table, column)[len(column) :])
+    legend = re.findall(r"[(\[]([^()\[\]]+)[)\]]", legend_line(table, column)[len(column) :])
     own = re.escape(words(column))
-    stated = facts(table).items()
+    stated = metadata(table).items()
     named = [value for name, value in stated if re.fullmatch(rf"{own} units?|.*units {own}", name)]
     known = convention(table).units.get(folded(column), "")
     general = [value for name, value in stated if re.fullmatch(UNIT_WORDS, name)]
@@ -100,22 +102,22 @@ def title_units(table: Table) -> list[Unit]:
     """Units in titles, as in 'Prices in EUR/MWh'. A line with an amount on it is no title."""
     titles = [cell for row in table.notes if not any(map(is_number, row)) for cell in row if cell]
     pattern = r"[(\[][^()\[\]]+[)\]]|(?<=\bin |\ben )\S+|(?<![\d.,] )\b\S+/\S+"
-    phrases = [phrase for title in titles for phrase in re.findall(pattern, title[:300])]
+    phrases = [phrase for title in titles for phrase in re.findall(pattern, title[:LONGEST_NAME])]
     return [unit for phrase in phrases if (unit := stated_unit(phrase.strip(".,")))]
 
 
 def noted_clock(table: Table, home: dt.tzinfo) -> Clock | None:
     source = "stated above the table"
     offset_h = _offset_h(table)
-    if offset_h is not None and abs(offset_h) <= 14:
+    if offset_h is not None and abs(offset_h) <= LARGEST_OFFSET_H:
         return Clock(fixed(round(offset_h * 60) * 60), source)
-    texts = [value for name, value in facts(table).items() if re.fullmatch(_ZONE_WORDS, name)]
+    texts = [value for name, value in metadata(table).items() if re.fullmatch(_ZONE_WORDS, name)]
     phrase = r"(?:\bin|\bare|\btimes?\b:?) \(?([A-Z]{3,4}\b[-+/\w:]*|[A-Z][a-z]+/[\w/]+)"
     lines = [line for line in _lines(table) if not has_word(line, _ISSUED)]
     texts += [name for line in lines for name in re.findall(phrase, line)]
     for text in texts:
         if clock := stated_clock(text, home, source):
-            return replace(clock, firm=False)
+            return replace(clock, explicit=False)
     known = convention(table)
     if known.offset_h is None:
         return None
@@ -138,11 +140,11 @@ def _lines(table: Table) -> list[str]:
 
 
 def _offset_h(table: Table) -> float | None:
-    for name, value in facts(table).items():
+    for name, value in metadata(table).items():
         if re.fullmatch(f"utc offset seconds|{_ZONE_WORDS}", name) and is_number(value):
-            digits = re.sub("[.,]", "", value) if EITHER_WAY.fullmatch(value) else value
-            return _figure(digits) / HOUR if name.endswith("seconds") else _figure(value)
-    text = " ".join(_lines(table)[:30])
+            digits = re.sub("[.,]", "", value) if AMBIGUOUS.fullmatch(value) else value
+            return _number_or_zero(digits) / HOUR if name.endswith("seconds") else _number_or_zero(value)
+    text = " ".join(_lines(table)[:_TITLE_LINES])
     # Local solar time is that of the 15-degree belt in which the site lies.
     east = re.search(r"longitude:? +(-?\d{1,3}(\.\d+)?)", text.lower())
     if east and re.search(r"\bin LST\b", text):
@@ -150,11 +152,11 @@ def _offset_h(table: Table) -> float | None:
     for row in table.notes[:3]:
         cells = [cell for cell in row if cell]
         if cells[0].upper() == "LOCATION" and len(cells) > 5 and all(map(is_number, cells[-4:])):
-            return _figure(cells[-2])  # EPW: latitude, longitude, zone, height
+            return _number_or_zero(cells[-2])  # EPW: latitude, longitude, zone, height
         if len(cells) == 7 and all(map(is_number, [cells[0], *cells[3:]])) and not is_number(cells[1]):
-            return _figure(cells[3])  # TMY3: number, name, state, zone, latitude, longitude, height
+            return _number_or_zero(cells[3])  # TMY3: number, name, state, zone, latitude, longitude, height
     return None
 
 
-def _figure(text: str) -> float:
+def _number_or_zero(text: str) -> float:
     return number(text) or 0.0

@@ -23,21 +23,22 @@ _LARGEST_PART = 1e9  # no hour, day or year is larger, and it keeps the seconds 
 
 @dataclass(frozen=True)
 class RowTimes:
-    """`length` (row,) is NaN where the file doesn't give it.
+    """Each row's time, and its `length` (row,) in seconds, which is NaN if the file doesn't give it.
 
-    `numbered` rows count periods from midnight: their clock time is the period's start, on a 24-hour day.
+    If `numbered`, the rows count periods from midnight, and a clock time is its period's start on a 24-hour
+    day.
     """
 
     stamps: Stamps
     length: Floats
     numbered: bool = False
-    said: str = ""
+    remarks: str = ""
 
 
 def row_times(
     table: Table, found: TimeColumns, order: str | None, home: dt.tzinfo, marks: str | None
 ) -> RowTimes:
-    """`marks` is 'start' or 'end', if the user says which one an hour's number gives."""
+    """Join the time columns. `marks` is 'start' or 'end' if the user says which an hour's number means."""
     blank = np.full(len(table), np.nan)
     stamps = Stamps(np.zeros(len(table)), blank, blank, blank)
     if found.stamp:
@@ -49,8 +50,9 @@ def row_times(
     elif found.hour and found.minute:
         stamps = replace(stamps, clock=_whole(table, found.hour) * HOUR + _whole(table, found.minute) * 60)
     elif found.hour or found.period:
-        clock, length, said = _numbered(table, found, marks)
-        return RowTimes(replace(stamps, clock=clock, offset=blank), np.full(len(table), length), True, said)
+        clock, length, remarks = _numbered(table, found, marks)
+        stamps = replace(stamps, clock=clock, offset=blank)
+        return RowTimes(stamps, np.full(len(table), length), numbered=True, remarks=remarks)
     else:
         stamps = replace(stamps, clock=np.nan_to_num(stamps.clock))  # a bare date is its midnight
     # Spreadsheets leave a date out where it is the same as above.
@@ -62,7 +64,7 @@ def row_times(
 
 
 def _to_minute(seconds: Floats) -> Floats:
-    """Spreadsheets round 01:00 down to 00:59:59, and ranges may end there."""
+    """Round 00:59:59 up to 01:00, since spreadsheets round down and ranges may end there."""
     on_minutes = np.mean(np.isin(seconds % 60, (0, 59))) > _ON_MINUTES
     return np.where(on_minutes & (seconds % 60 == 59), seconds + 1, seconds)
 
@@ -94,7 +96,7 @@ def _days(table: Table, year: str | None, month: str | None, day: str) -> Floats
     """Midnights (row,). Without a month, the day counts through the year."""
     ones = np.ones(len(table))
     years = _whole(table, year) if year else ones * dates.NO_YEAR
-    years = np.where(years < 100, years + np.where(years < 70, 2000, 1900), years)
+    years = np.where(years < 100, years + np.where(years < dates.CENTURY_PIVOT, 2000, 1900), years)
     days = _whole(table, day)
     if month:
         return dates.from_calendar(years, _whole(table, month), days)

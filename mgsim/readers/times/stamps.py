@@ -26,7 +26,7 @@ _STAMP = re.compile(
     r"(?: ?(?:[-–/]|to|bis) ?(\d.*))?",
     re.IGNORECASE,
 )
-# Other spellings, each with the way to the usual one.
+# Other spellings, each with the replacement that gives the usual one.
 _RESPELT = [
     (re.compile(pattern, re.IGNORECASE), usual)
     for pattern, usual in (
@@ -45,19 +45,27 @@ _ZEROS = str.maketrans("123456789\xa0\u202f", "000000000  ")
 _Spans = tuple[slice, slice, slice, slice]
 _EXCEL_DAYS = 25569  # from the spreadsheets' day 0 to 1970
 _NO_OFFSET = ("", "a", "b", "x", "*", "dst", "lt", "lst", "et", "ct", "mt", "pt")
+_MOST_UNREAD = 0.2  # share of a column of numeric times that may be totals or notes
+_SERIAL_DAYS = (25_000, 80_000)  # 1968 to 2119; numbers outside are measurements and not dates
+_UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096; narrow enough to tell s from ms, µs and ns
+_EARLIEST_S, _LATEST_S = -2e9, 7e9  # 1906 to 2191, within the years that dates may have
+_RANGES = 0.8  # an offset stays fixed, so it can't lie just ahead of this share of the times
+_LARGEST_COUNT = 1e20  # beyond any Unix time in nanoseconds
+_FEW_DAYS = 3  # a day and its neighbours: such a file was surely cut out for the scenario
 
 
-class OpenDateOrder(InputError):
-    """Dates that can be read in several orders. `readings` holds them in each."""
+class AmbiguousDateOrder(InputError):
+    """The order of day and month is ambiguous. `readings` holds the dates as read in each order."""
 
     readings: dict[str, Floats]
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """Arrays (row,), NaN where a cell lacks that part. `until` is the end's clock time, in a range.
+    """The parts of each time stamp: seconds (row,), NaN where a cell lacks that part.
 
-    `zone` is a name that stands on every stamp in place of an offset.
+    `day` is midnight since 1970, `clock` the time of day, `offset` the UTC offset, and `until` the clock time
+    that ends a range. `zone` is a name that every stamp has in place of an offset. `order` is the date order.
     """
 
     day: Floats
@@ -83,12 +91,13 @@ def form(cells: list[str]) -> str:
 def count_scale(cells: list[str]) -> float | None:
     """Seconds per count, if these are Unix times or a spreadsheet's serial days."""
     values = np.array([count(cell) for cell in cells])
-    if not len(values) or np.isnan(values).mean() > 0.2:
+    if not len(values) or np.isnan(values).mean() > _MOST_UNREAD:
         return None
     middle = np.nanmedian(values)
-    if np.nanquantile(values, 0.1) > 25_000 and middle < 80_000:
+    if np.nanquantile(values, 0.1) > _SERIAL_DAYS[0] and middle < _SERIAL_DAYS[1]:
         return DAY
-    return next((10.0**-power for power in (0, 3, 6, 9) if 3e8 < middle / 10**power < 4e9), None)
+    low, high = _UNIX_SECONDS
+    return next((10.0**-power for power in (0, 3, 6, 9) if low < middle / 10**power < high), None)
 
 
 def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -> Stamps:
@@ -96,7 +105,7 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
     sample = table.sample(column)
     if not form(sample) and (scale := count_scale(sample)):
         seconds = table.map(column, count) * scale - (scale == DAY) * _EXCEL_DAYS * DAY
-        seconds = np.where((seconds > -2e9) & (seconds < 7e9), seconds, np.nan)
+        seconds = np.where((seconds > _EARLIEST_S) & (seconds < _LATEST_S), seconds, np.nan)
         # Serial days are often saved with too few digits to hold the seconds.
         seconds = np.round(seconds / 60) * 60 if scale == DAY else np.round(seconds)
         blank = np.full(len(codes), np.nan)
@@ -110,7 +119,7 @@ def read_stamps(table: Table, column: str, order: str | None, home: dt.tzinfo) -
     # In '00:00-01:00' the tail is the end of a range, though it could be an offset.
     tail = _each(labels, lambda text: clock_seconds(text[1:]) if re.fullmatch(r"-\d+:\d\d", text) else np.nan)
     ahead = (tail - clock) % DAY
-    if np.mean((ahead > 0) & (ahead <= HOUR)) > 0.8 or np.isfinite(tail).any() > any(date_texts):
+    if np.mean((ahead > 0) & (ahead <= HOUR)) > _RANGES or np.isfinite(tail).any() > any(date_texts):
         until, offset, labels = tail, offset * np.nan, [""]
     date_codes, distinct = pd.factorize(np.array(date_texts, object))
     day, order = _days(table, column, distinct.tolist(), order)
@@ -135,7 +144,7 @@ def clock_seconds(text: str) -> float:
 
 
 def _split(cells: list[str]) -> list[tuple[str, str, str, str]]:
-    """Date, clock time, zone and the clock time that ends a range."""
+    """Split each cell into its date, clock time, zone, and the clock time that ends a range."""
     parts = []
     for cell, shape in zip(cells, _shapes(cells)):
         if (spans := _spans(shape)) is None:
@@ -148,7 +157,7 @@ def _split(cells: list[str]) -> list[tuple[str, str, str, str]]:
 
 
 def _shapes(cells: list[str]) -> list[str]:
-    """With every digit as 0. Cells of one shape are split alike, and a column has few shapes."""
+    """Replace every digit with 0. Cells of one shape split alike, so few need to be parsed."""
     return "\0".join([cell[:100].replace("\0", " ") for cell in cells]).translate(_ZEROS).split("\0")
 
 
@@ -163,7 +172,7 @@ def _spans(shape: str) -> _Spans | None:
 
 
 def _respelt(cell: str) -> tuple[str, _Spans]:
-    """The cell in the usual spelling. What is no stamp in any spelling may be a bare date."""
+    """Rewrite a cell in the usual spelling and locate its parts. If that fails, take it as a bare date."""
     text = " ".join(cell[:100].lstrip("'").split())
     for spelling in chain([text], (odd.sub(usual, text) for odd, usual in _RESPELT if odd.search(text))):
         if spans := _spans(spelling.translate(_ZEROS)):
@@ -189,7 +198,7 @@ def _offset(label: str, home: dt.tzinfo, table: Table, column: str) -> float:
 def count(cell: str) -> float:
     """A number that counts time, and so has no thousands marks; NaN for anything else."""
     value = number(cell)
-    return np.nan if value is None or abs(value) > 1e20 else value
+    return np.nan if value is None or abs(value) > _LARGEST_COUNT else value
 
 
 def _days(table: Table, column: str, texts: list[str], order: str | None) -> tuple[Floats, str]:
@@ -202,19 +211,19 @@ def _days(table: Table, column: str, texts: list[str], order: str | None) -> tup
     first, second, *_ = possible.values()
     example = texts[int(np.argmax((first != second) & np.isfinite(first)))]
     choices = " or ".join(f'date_order = "{order}" ({dates.ORDERS[order]})' for order in possible)
-    error = OpenDateOrder(
+    error = AmbiguousDateOrder(
         f"{table.path}: dates such as {quoted(example)} don't show which number is the month. Set {choices}."
     )
     error.readings = possible
     raise error
 
 
-def order_for(error: OpenDateOrder, date: dt.date | None) -> str:
-    """The one order in which a file of a few days holds the scenario's date. Otherwise the error stands."""
+def order_for(error: AmbiguousDateOrder, date: dt.date | None) -> str:
+    """Choose the date order in which a file of a few days holds the scenario's date, or raise the error."""
     counts = [len(np.unique(days[np.isfinite(days)])) for days in error.readings.values()]
     if date is None and max(counts) <= 1:
         return next(iter(error.readings))
-    if date is not None and max(counts) <= 3:
+    if date is not None and max(counts) <= _FEW_DAYS:
         wanted = dates.date_seconds(date.isoformat(), "ymd")
         holding = [order for order, days in error.readings.items() if wanted in days]
         if len(holding) == 1:

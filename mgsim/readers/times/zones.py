@@ -10,6 +10,7 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
+from mgsim.readers.words import LONGEST_NAME
 from mgsim.text import quoted
 
 HOUR, DAY = 3600, 86400
@@ -34,25 +35,32 @@ _CHANGING = {
 }
 _BY_NAME = {name: zone for zone, names in _CHANGING.items() for name in names.split()}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?")
+LARGEST_OFFSET_H = 14  # no zone is further from UTC
 
 
 @dataclass(frozen=True)
 class Clock:
-    """A zone, and who says so. `firm` ones are spelt out beside the stamps; `other` is a second reading."""
+    """A file's time zone. `source` tells the user how it was found.
+
+    An `explicit` zone is written beside the stamps, and wins over the user's `timezone`. `other` is a second
+    meaning of its name: 'CET' may or may not include summer time.
+    """
 
     zone: dt.tzinfo
     source: str
-    firm: bool = False
+    explicit: bool = False
     other: dt.tzinfo | None = None
+
+    def __str__(self) -> str:
+        return f"{self.zone} ({self.source})"
 
 
 def named_zone(name: str) -> dt.tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise InputError(
-            f'{quoted(name)} is not a time zone. Use an IANA name, such as "Europe/Berlin".'
-        ) from None
+        cure = 'Use an IANA name, such as "Europe/Berlin".'
+        raise InputError(f"{quoted(name)} is not a time zone. {cure}") from None
 
 
 def fixed(offset_s: float) -> dt.tzinfo:
@@ -64,7 +72,7 @@ def label_offset(label: str, home: dt.tzinfo) -> float | None:
     label = label.strip("()[] ").upper()
     if match := _OFFSET.fullmatch(label):
         hours = int(match[2]) + int(match[3] or 0) / 60
-        return (-hours if match[1] == "-" else hours) * HOUR if hours <= 14 else None
+        return (-hours if match[1] == "-" else hours) * HOUR if hours <= LARGEST_OFFSET_H else None
     for month in (1, 7):
         local = dt.datetime(2024, month, 15, tzinfo=home)
         if local.tzname() == label:
@@ -73,18 +81,18 @@ def label_offset(label: str, home: dt.tzinfo) -> float | None:
 
 
 def names_a_zone(labels: set[str]) -> bool:
-    """'CET' on every row, summer and winter, names the zone and not the offset."""
+    """Tell whether all rows carry one label such as 'CET', which then names the zone and not an offset."""
     return len(labels) == 1 and min(labels).upper() in ("CET", "MEZ", "EET", "WET", "ET", "CT", "MT", "PT")
 
 
 def stated_clock(text: str, home: dt.tzinfo, source: str) -> Clock | None:
     """The zone that a header or a note names, as in 'MTU (CET/CEST)' or 'datetime_utc'."""
-    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text[:300]):
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text[:LONGEST_NAME]):
         try:
-            return Clock(named_zone(name), source, firm=True)
+            return Clock(named_zone(name), source, explicit=True)
         except InputError:
             continue
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z])|_", " ", text[:300])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z])|_", " ", text[:LONGEST_NAME])
     for token in re.findall(r"\b(?:UTC|GMT) ?[-+]\d[\d:]*|\b[A-Z]{2,4}(?:/[A-Z]{3,4})?\b", spaced.upper()):
         if len(token) == 2 and f"({token})" not in text and text != token:
             continue
@@ -92,7 +100,7 @@ def stated_clock(text: str, home: dt.tzinfo, source: str) -> Clock | None:
         if token in _BY_NAME:
             return Clock(ZoneInfo(_BY_NAME[token]), source, other=None if offset is None else fixed(offset))
         if offset is not None and token[:3] in ("UTC", "GMT"):
-            return Clock(fixed(offset), source, firm=True)
+            return Clock(fixed(offset), source, explicit=True)
         if offset is not None:
             local = [name for name in _BY_NAME if token in name.split("/")]
             return Clock(fixed(offset), source, other=ZoneInfo(_BY_NAME[local[0]]) if local else None)
@@ -117,12 +125,12 @@ def instants(wall: Floats, zone: dt.tzinfo) -> tuple[Floats, Floats]:
 
 
 def instant(wall: Floats, zone: dt.tzinfo) -> Floats:
-    """The first such instant. A skipped time counts as on the clock before the change."""
+    """Turn local times into UTC. A repeated time is the earlier one; a skipped one keeps the old offset."""
     early = instants(wall, zone)[0]
     return np.where(np.isnan(early), wall - offset_at(wall - DAY, zone), early)
 
 
-def shown(utc: float, zone: dt.tzinfo) -> str:
+def format_local(utc: float, zone: dt.tzinfo) -> str:
     return f"{_local(utc, zone):%Y-%m-%d %H:%M}"
 
 

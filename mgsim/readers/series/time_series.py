@@ -15,22 +15,23 @@ from mgsim.readers.tables.table import Table
 from mgsim.readers.times import dates, notes, zones
 from mgsim.readers.times.columns import TimeColumns, find_time, side
 from mgsim.readers.times.intervals import lengths, usual_step
-from mgsim.readers.times.local_time import Timing, file_clock, flagged_second, numbered_offsets, placed
+from mgsim.readers.times.local_time import Timing, file_clock, flagged_second, localize, numbered_offsets
 from mgsim.readers.times.row_times import RowTimes, row_times
 from mgsim.readers.times.zones import DAY, HOUR, Clock
 from mgsim.text import counted, listed, quoted
 
-# What a time on each axis counts from: 1970 in UTC; 1970 on the file's clock, in a year that stands for
-# all years; any midnight; the horizon's start.
+# What times count from. "utc": 1970. "year": 1970 on the file's clock, in a typical year.
+# "day": any midnight. "elapsed": the start of the horizon.
 Axis = Literal["utc", "year", "day", "elapsed"]
+_ONE_DAY_DISTINCT = 0.6  # two days of clock times are half distinct, and one day nearly all
 
 
 @dataclass(frozen=True)
-class Track:
+class TimeSeries:
     """Intervals in order and without overlap: arrays (interval,). `rows` index `table`.
 
     `ending` says that the file's stamps were the intervals' ends.
-    `clashes` (clash, 2) pairs rows that give one time different values; the track has NaN there.
+    `clashes` (clash, 2) pairs rows that give one time different values; the series has NaN there.
     `skipped` are rows with a value at a time that the clock skips, at the instants `skipped_at`.
     """
 
@@ -41,7 +42,7 @@ class Track:
     values: Floats
     rows: Ints
     clock: Clock | None
-    said: tuple[str, ...]
+    remarks: tuple[str, ...]
     ending: bool = False
     clashes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     skipped: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -58,8 +59,8 @@ class Track:
             raise InputError(f"{self.table.place(second)}: {cause}. If the clocks went back then, {cure}.")
 
 
-def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Track:
-    """`values` (row,) are the column's numbers. The table must have columns that tell the time."""
+def read_time_series(table: Table, column: str, values: Floats, timing: Timing) -> TimeSeries:
+    """Give each of the column's `values` (row,) its interval, from the table's time columns."""
     found, home = find_time(table), zones.named_zone(timing.timezone or timing.home)
     times = row_times(table, found, timing.date_order, home, timing.stamps)
     rows = _timed_rows(table, found, times, values)
@@ -69,41 +70,42 @@ def read_track(table: Table, column: str, values: Floats, timing: Timing) -> Tra
         rows = rows[::-1]
     values, offset, given = values[rows], times.stamps.offset[rows], times.length[rows]
     time_of_day = _late_midnights(times.stamps.day[rows], times.stamps.clock[rows])
-    axis, day, said_axis = _axis(times, found, times.stamps.day[rows], time_of_day)
+    axis, day, axis_remark = _axis(times, found, times.stamps.day[rows], time_of_day)
     clock = file_clock(table, found.used, times.stamps, timing) if found.dated else None
     wall = day + time_of_day
     step = usual_step(wall)
-    ending, said_side = _ending(table, column, times, timing, _shape(wall, time_of_day, step, clock, timing))
+    evidence = _end_evidence(wall, time_of_day, step, clock, timing)
+    ending, side_remark = _ending(table, column, times, timing, evidence)
     if re.search(notes.convention(table).samples, column) and step == HOUR and not timing.stamps:
         wall = wall // HOUR * HOUR
-    at, valued = wall, np.isfinite(values) & (values != 0)
+    at, nonzero = wall, np.isfinite(values) & (values != 0)
     if axis == "year" and np.isfinite(offset).all():
         at = wall - offset + offset[0]
     elif axis == "utc" and clock:
         if times.numbered:
             offset = numbered_offsets(table, rows, day, time_of_day + given, values, clock.zone)
-        at, clock = placed(wall, offset, clock, step * ending, valued, flagged_second(table)[rows])
+        at, clock = localize(wall, offset, clock, step * ending, nonzero, flagged_second(table)[rows])
     if np.isnan(at).all():
         raise table.error("the local clock skips all of its times. Set `timezone` to the file's.")
-    lost = np.isnan(at) & valued
+    lost = np.isnan(at) & nonzero
     skipped_at = zones.instant(wall[lost], clock.zone) if clock else wall[lost]
     keep, kept, clashes, repeats = _distinct(at, values)
-    start, length, held = lengths(at[keep], given[keep], ending, axis == "day")
+    start, length, irregular = lengths(at[keep], given[keep], ending, axis == "day")
     date_order = dates.ORDERS.get(times.stamps.order, "")
-    said = [f"time from {listed(found.used)}", date_order, said_axis, said_side]
+    remarks = [f"time from {listed(found.used)}", date_order, axis_remark, side_remark]
     if untimed := len(table) - len(rows):
-        said.append(f"{counted(untimed, 'row')} without a time skipped")
+        remarks.append(f"{counted(untimed, 'row')} without a time skipped")
     if dropped := int(np.isnan(at).sum()):
-        said.append(f"{counted(dropped, 'row')} dropped at times that the clock skips")
-    said += [f"{counted(repeats, 'repeated row')} dropped"] * bool(repeats)
-    said += ["no even step, so each value holds until the next"] * held
-    series = Track(table, axis, start, length, kept, rows[keep], clock, tuple(filter(None, said)))
+        remarks.append(f"{counted(dropped, 'row')} dropped at times that the clock skips")
+    remarks += [f"{counted(repeats, 'repeated row')} dropped"] * bool(repeats)
+    remarks += ["no even step, so each value holds until the next"] * irregular
+    series = TimeSeries(table, axis, start, length, kept, rows[keep], clock, tuple(filter(None, remarks)))
     ending = ending or times.numbered
     return replace(series, ending=ending, clashes=rows[clashes], skipped=rows[lost], skipped_at=skipped_at)
 
 
 def _timed_rows(table: Table, found: TimeColumns, times: RowTimes, values: Floats) -> Ints:
-    """The rows that have a time. Others must be notes or totals."""
+    """Find the rows that have a time. Any other row must be a note or a total."""
     timed = np.isfinite(times.stamps.day + times.stamps.clock)
     for row in np.flatnonzero(~timed & (np.isfinite(values) | ~timed.any())):
         if not timed.any() or not any(map(layout.is_summary, table.cells[row].tolist())):
@@ -117,17 +119,17 @@ def _timed_rows(table: Table, found: TimeColumns, times: RowTimes, values: Float
 
 
 def _late_midnights(day: Floats, clock: Floats) -> Floats:
-    """00:00 is 24:00 where it closes a date that didn't open with it."""
+    """Read 00:00 as 24:00 in a file where it is always the last row of its date."""
     closing = np.r_[False, (clock[1:] == 0) & (clock[:-1] >= 23 * HOUR) & (day[1:] == day[:-1])]
     closing &= np.r_[day[1:] != day[:-1], True]
     return clock if (closing != (clock == 0)).any() else np.where(closing, DAY, clock)
 
 
 def _axis(times: RowTimes, found: TimeColumns, day: Floats, clock: Floats) -> tuple[Axis, Floats, str]:
-    """The axis, and each row's midnight on it."""
+    """Decide what the times count from. Returns that axis, each row's midnight on it, and a remark."""
     if not found.dated:
         wraps = np.r_[0, np.cumsum(np.diff(clock) < -DAY / 2)]
-        if wraps[-1] and len(np.unique(clock)) < 0.6 * len(clock):
+        if wraps[-1] and len(np.unique(clock)) < _ONE_DAY_DISTINCT * len(clock):
             return "elapsed", wraps * float(DAY), "days follow on from the horizon's start"
         reach = clock.max() + times.length[0]
         if times.numbered and (reach != DAY or not found.hour):
@@ -149,8 +151,8 @@ def _axis(times: RowTimes, found: TimeColumns, day: Floats, clock: Floats) -> tu
     return "utc", day, ""
 
 
-def _shape(wall: Floats, time_of_day: Floats, step: float, clock: Clock | None, timing: Timing) -> str:
-    """What, in the stamps themselves, shows that they end their intervals; '' if nothing does."""
+def _end_evidence(wall: Floats, time_of_day: Floats, step: float, clock: Clock | None, timing: Timing) -> str:
+    """Say what in the stamps themselves shows that they end their intervals, or return ''."""
     if (time_of_day >= DAY).sum() > (time_of_day == 0).sum():
         return "as they run to 24:00"
     if step >= DAY or wall.min() % DAY != step or wall.max() % DAY != 0:
@@ -158,16 +160,16 @@ def _shape(wall: Floats, time_of_day: Floats, step: float, clock: Clock | None, 
     if clock:
         # They may as well be whole days of another zone.
         first = zones.instant(wall[[wall.argmin()]], clock.zone)
-        others = [zones.named_zone(timing.home), *[dt.UTC] * clock.firm]
+        others = [zones.named_zone(timing.home), *[dt.UTC] * clock.explicit]
         if any((first + zones.offset_at(first, zone))[0] % DAY == 0 for zone in others):
             return ""
     return "assumed, as they run from one step after midnight to midnight; see `stamps`"
 
 
-def _ending(table: Table, column: str, times: RowTimes, timing: Timing, shape: str) -> tuple[bool, str]:
+def _ending(table: Table, column: str, times: RowTimes, timing: Timing, evidence: str) -> tuple[bool, str]:
     """Whether the stamps end their intervals, and why we think so."""
     if times.numbered:
-        return False, times.said
+        return False, times.remarks
     if np.isfinite(times.length).any():
         return False, "each row gives its start and end"
     found, known = find_time(table), notes.convention(table)
@@ -175,7 +177,7 @@ def _ending(table: Table, column: str, times: RowTimes, timing: Timing, shape: s
         (timing.stamps, "as `stamps` says"),
         (side(found.clock or found.hour or found.stamp or ""), "as the header says"),
         (re.search(known.ends, column.lower()) and "end", f"as in {known.name} files"),
-        (shape and "end", shape),
+        (evidence and "end", evidence),
     ):
         if verdict:
             return verdict == "end", f"stamps {verdict} their interval ({reason})"
@@ -183,7 +185,11 @@ def _ending(table: Table, column: str, times: RowTimes, timing: Timing, shape: s
 
 
 def _distinct(at: Floats, values: Floats) -> tuple[Ints, Floats, Ints, int]:
-    """One row for each time, in order; their values; pairs of rows that clash; the count of plain repeats."""
+    """Keep one row for each time, in order.
+
+    Returns those rows, their values, the pairs of rows (clash, 2) that give one time different values, and
+    the number of exact repeats.
+    """
     order = np.lexsort((np.isnan(values), at))[: np.isfinite(at).sum()]
     first = np.r_[True, np.diff(at[order]) > 0]
     keep, group = order[first], np.cumsum(first) - 1
