@@ -14,7 +14,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.readers.networks.files import net_from_json
-from mgsim.readers.networks.pandapower_tables import BRANCH_TABLES, Net, blaming_input, load_power, stacked
+from mgsim.readers.networks.pandapower_tables import BRANCH_TABLES, Net, as_input_error, load_power, stacked
 from mgsim.text import some
 
 
@@ -25,7 +25,7 @@ def pandapower_arrays(text: str) -> dict[str, Any]:
     net = stacked(given, 1)
     load_bus, load = load_power(net)
     net.load["scaling"] = net.motor["scaling"] = 0.0
-    with blaming_input("pandapower can't build a power flow from this network"):
+    with as_input_error("pandapower can't build a power flow from this network"):
         # With no tolerance to meet, this builds the matrices and stops.
         pp.runpp(net, numba=False, init="flat", tolerance_mva=np.inf)
     ppc, lookups = net._ppc, net._pd2ppc_lookups
@@ -51,9 +51,8 @@ def pandapower_arrays(text: str) -> dict[str, Any]:
     branch = ppc["branch"][live].real
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
     edge_branch, rating_ka = _ratings(net, len(live))
-    i_max = np.nan_to_num(
-        rating_ka[live] * np.sqrt(3) * bus[ends, idx_bus.BASE_KV], nan=np.inf, posinf=np.inf
-    )
+    rating_mva = rating_ka[live] * np.sqrt(3) * bus[ends, idx_bus.BASE_KV]
+    i_max = np.nan_to_num(rating_mva, nan=np.inf, posinf=np.inf)
     y_from = (branch[:, idx_brch.BR_G] + 1j * branch[:, idx_brch.BR_B]) * net.sn_mva / 2
     y_more = (branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]) * net.sn_mva / 2
     ratio = branch[:, idx_brch.TAP]

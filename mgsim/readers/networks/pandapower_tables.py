@@ -19,13 +19,12 @@ from mgsim.errors import InputError, Problems
 from mgsim.text import some
 
 Net = Any  # a pandapowerNet
-Frame = Any  # a pandas DataFrame
 
 # The tables whose rows in service are a result's branches, in this order.
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-UNRATED_KA = 99_999
+UNRATED_KA = 99_999  # the rating that pandapower gives a branch with no limit
 
 # The tables that we model, with the columns that must be above 0, and those that must be finite.
 _REQUIRED = {
@@ -86,8 +85,8 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
-def blaming_input(what: str) -> Iterator[None]:
-    """Libraries raise errors of every type on damaged data."""
+def as_input_error(what: str) -> Iterator[None]:
+    """Turn any exception into an InputError, since libraries raise all kinds on damaged data."""
     try:
         with quietly():
             yield
@@ -103,14 +102,14 @@ def _template() -> Net:
 
 
 def empty_net() -> Net:
-    """Like `create_empty_network`, in a small part of its time."""
+    """Do as `create_empty_network` does, but much faster."""
     net = copy.copy(_template())
     for name, value in net.items():
         net[name] = value.copy() if isinstance(value, pd.DataFrame) else copy.deepcopy(value)
     return net
 
 
-def completed(name: str, table: Frame) -> Frame:
+def completed(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The table with every column that pandapower expects of it."""
     absent = {
         column: _DEFAULTS.get(column, None if dtype == "object" else np.nan)
@@ -121,7 +120,7 @@ def completed(name: str, table: Frame) -> Frame:
 
 
 def assemble(parts: Mapping[str, Any]) -> Net:
-    """A checked net of today's format, from the tables and settings of a net of any version."""
+    """Build and check a net in the current format, from the tables and settings of any version."""
     tables = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame) and len(part)}
     if "bus" not in tables:
         raise InputError("there is no table of buses. Save a pandapower net with to_json or to_excel.")
@@ -155,11 +154,13 @@ def assemble(parts: Mapping[str, Any]) -> Net:
     return net
 
 
-def _rows(name: str, table: Frame, chosen: Any) -> str:
+def _rows(name: str, table: pd.DataFrame, chosen: Any) -> str:
     return f"{name} {some(table.index[np.asarray(chosen, dtype=bool)])}"
 
 
-def _refuse_unmodelled(tables: Mapping[str, Frame], options: Mapping[str, Any], problems: Problems) -> None:
+def _refuse_unmodelled(
+    tables: Mapping[str, pd.DataFrame], options: Mapping[str, Any], problems: Problems
+) -> None:
     for name, table in tables.items():
         if "in_service" not in table or name == "protection" or name.startswith(("_", "res_")):
             continue
@@ -185,7 +186,7 @@ def _refuse_unmodelled(tables: Mapping[str, Frame], options: Mapping[str, Any], 
         problems.add("user_pf_options", f"mgsim does not model {some(refused)}. Remove the option.")
 
 
-def _indexed(table: Frame) -> Frame:
+def _indexed(table: pd.DataFrame) -> pd.DataFrame:
     """Sorted by a whole-number index, as pandapower reads its files, and without drawings."""
     index = pd.to_numeric(pd.Series(table.index), errors="coerce")
     if (bad := ~((index % 1 == 0) & index.between(0, 2**53))).any():
@@ -207,7 +208,7 @@ def _update_format(net: Net, version: str) -> None:
         convert_format(net)
 
 
-def _typed(name: str, table: Frame, problems: Problems) -> Frame:
+def _typed(name: str, table: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     columns = {column: table[column].infer_objects() for column in table.columns}
     for column, dtype in _template()[name].dtypes.items():
         given = table[column]
@@ -244,52 +245,39 @@ def _check_values(net: Net, problems: Problems) -> None:
             values = table[column].to_numpy()
             refuse(name, used & ~((values > 0) & (values < np.inf)), f"{column} must be a number above 0.")
         for column in finite.split():
-            refuse(
-                name,
-                used & ~np.isfinite(table[column].to_numpy()),
-                f"{column} is empty or infinite. Give a number.",
-            )
+            values = table[column].to_numpy()
+            refuse(name, used & ~np.isfinite(values), f"{column} is empty or infinite. Give a number.")
     line, trafo, z = net.line, net.trafo, net.impedance
     refuse("line", line.r_ohm_per_km < 0, "r_ohm_per_km is negative. Give 0 or more.")
     refuse("line", line.max_i_ka < 0, "max_i_ka is negative. Leave it empty for no limit.")
-    refuse(
-        "line",
-        line.in_service & (line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0),
-        "has no impedance. Give it some, or put a bus switch in its place.",
-    )
+    shorted = line.in_service & (line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0)
+    refuse("line", shorted, "has no impedance. Give it some, or put a bus switch in its place.")
     refuse("trafo", trafo.vkr_percent < 0, "vkr_percent is negative. Give 0 or more.")
-    refuse(
-        "trafo",
-        (trafo.vk_percent == 0) | (trafo.vkr_percent > trafo.vk_percent.abs()),
-        "vk_percent must not be 0, nor less than vkr_percent.",
-    )
-    refuse(
-        "impedance",
-        z.in_service & ((z.rft_pu != z.rtf_pu) | (z.xft_pu != z.xtf_pu)),
-        "mgsim does not model an asymmetric impedance. Give both directions the same values.",
-    )
+    impossible = (trafo.vk_percent == 0) | (trafo.vkr_percent > trafo.vk_percent.abs())
+    refuse("trafo", impossible, "vk_percent must not be 0, nor less than vkr_percent.")
+    asymmetric = z.in_service & ((z.rft_pu != z.rtf_pu) | (z.xft_pu != z.xtf_pu))
+    cure = "Give both directions the same values."
+    refuse("impedance", asymmetric, f"mgsim does not model an asymmetric impedance. {cure}")
+
+
+def _bus_columns(name: str) -> list[str]:
+    return [column for column in BUS_COLUMNS if column in _template()[name]]
 
 
 def _check_references(net: Net, problems: Problems) -> None:
     for name in _REQUIRED:
         table = net[name]
-        for column in BUS_COLUMNS:
-            if (
-                len(table)
-                and column in _template()[name]
-                and (lost := ~table[column].isin(net.bus.index)).any()
-            ):
+        for column in _bus_columns(name):
+            if len(table) and (lost := ~table[column].isin(net.bus.index)).any():
                 message = f"{column} {some(table[column][lost].unique())} is not in the table of buses."
                 problems.add(_rows(name, table, lost), message)
     switch = net.switch
     found = sum((switch.et == kind) & switch.element.isin(net[name].index) for kind, name in SWITCHED.items())
     if (lost := np.equal(found, 0)).any():
-        problems.add(
-            _rows("switch", switch, lost), "et and element name nothing in the net. Mend or remove it."
-        )
-    sources = np.r_[
-        net.ext_grid.bus[net.ext_grid.in_service], net.gen.bus[net.gen.in_service & net.gen.slack]
-    ]
+        message = "et and element name nothing in the net. Mend or remove it."
+        problems.add(_rows("switch", switch, lost), message)
+    grid, gen = net.ext_grid, net.gen
+    sources = np.r_[grid.bus[grid.in_service], gen.bus[gen.in_service & gen.slack]]
     if not net.bus.in_service[net.bus.index.isin(sources)].any():
         problems.add("", "there is no grid connection in service. Add an ext_grid at the source bus.")
 
@@ -307,7 +295,7 @@ def stacked(net: Net, copies: int) -> Net:
             stack[name] = table.copy() if isinstance(table, pd.DataFrame) else copy.deepcopy(table)
             continue
         stack[name] = tiled = table.iloc[np.tile(np.arange(len(table)), copies)].reset_index(drop=True)
-        for column in set(BUS_COLUMNS) & set(_template()[name]):
+        for column in _bus_columns(name):
             tiled[column] = renumber("bus", tiled[column])
         if name == "switch":
             targets = [renumber(target, tiled.element) for target in SWITCHED.values()]

@@ -15,8 +15,8 @@ from mgsim.readers.words import folded
 
 
 @lru_cache(maxsize=8)
-def lengthened(table: Table) -> Table:
-    """The table itself, unless it is wide."""
+def wide_to_long(table: Table) -> Table:
+    """Unpivot a table whose headings are times or dates. Any other table is returned as it is."""
     names = [re.sub(r" #\d+$", "", name) for name in table.columns]
     if len(table) == 1 < len(names) and table.header_line is None and not find_time(table).used:
         lines = np.repeat(table.line_numbers, len(names))
@@ -24,17 +24,14 @@ def lengthened(table: Table) -> Table:
     if places := layout.slot_columns(names):
         added = _slots([names[place] for place in places])
     else:
-        places = [
-            place
-            for place, name in enumerate(names)
-            if layout.kind(name) == layout.STAMP and stamps.form([name])
-        ]
+        stamp_like = [place for place, name in enumerate(names) if layout.kind(name) == layout.STAMP]
+        places = [place for place in stamp_like if stamps.form([names[place]])]
         if len(places) < max(1, len(names) / 2) or find_time(table).stamp:
             return table
         added = {"when": [names[place] for place in places]}
     others = [place for place in range(len(names)) if place not in places]
     # Totals and averages beside the hours say nothing about a single value.
-    others = [place for place in others if place < places[0] or not _is_figures(table, place)]
+    others = [place for place in others if place < places[0] or not _is_numeric(table, place)]
     rest = replace(table, columns=[table.columns[place] for place in others], cells=table.cells[:, others])
     if "when" not in added and not find_time(rest).dated and (date := notes.noted_date(table)):
         added["date in the title"] = [date] * len(places)
@@ -48,7 +45,7 @@ def lengthened(table: Table) -> Table:
     return replace(table, columns=columns, cells=cells, line_numbers=table.line_numbers[rows], form=form)
 
 
-def _is_figures(table: Table, place: int) -> bool:
+def _is_numeric(table: Table, place: int) -> bool:
     return all(layout.kind(cell) == layout.NUMBER for cell in table.sample(table.columns[place]))
 
 
@@ -64,6 +61,5 @@ def _slots(names: list[str]) -> dict[str, list[str]]:
     clocks = [re.sub(r"^\D+|(?<=[\dm]) ?[(\[_].*|(?<=\d) [^\dap–-]\D*$", "", label) for label in labels]
     if stamps.form(clocks) == "clock":
         return {f"time{word}": clocks}
-    return {
-        ("hour" if len(labels) <= 25 else "period") + word: [re.findall(r"\d+", label)[0] for label in labels]
-    }
+    period = "hour" if len(labels) <= 25 else "period"
+    return {period + word: [re.findall(r"\d+", label)[0] for label in labels]}
