@@ -1,4 +1,4 @@
-"""RelaxationRank tests over paired trials. Lower is better, and infinity (a failed trial) ranks last.
+"""Rank tests over paired trials. Lower is better, and infinity (a failed trial) ranks last.
 
 Every test takes `values` (solvers, trials). Where the trials cannot tell the solvers apart, p is 1.
 """

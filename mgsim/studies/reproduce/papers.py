@@ -9,7 +9,7 @@ PAPERS = {module.PAPER.name: module.PAPER for module in (abou_el_ela, zaoui, son
 
 
 def chosen(name: str | None) -> list[Paper]:
-    """The paper with this first decided_by, with or without its year, or all five."""
+    """The paper with this first author, with or without its year, or all five."""
     if name is None:
         return list(PAPERS.values())
     letters = "".join(filter(str.isalpha, name.lower()))
