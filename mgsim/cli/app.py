@@ -5,51 +5,23 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from mgsim.cli import (
-    audit,
-    check,
-    compare,
-    export,
-    fit,
-    hosting,
-    init,
-    listing,
-    pareto,
-    report,
-    reproduce,
-    run,
-    sweep,
-)
-from mgsim.cli.terminal import complain, say
+from mgsim.cli.terminal import say, say_error
 from mgsim.errors import InputError, MgsimError, OutputError
 from mgsim.version import __version__
 
-COMMANDS: dict[str, Callable[..., None]] = {
-    "run": run.command,
-    "list": listing.command,
-    "init": init.command,
-    "check": check.command,
-    "sweep": sweep.command,
-    "hosting": hosting.command,
-    "pareto": pareto.command,
-    "compare": compare.command,
-    "reproduce": reproduce.command,
-    "audit": audit.command,
-    "fit": fit.command,
-    "export": export.command,
-    "report": report.command,
-}
+# Each is the function `command` in the module of its name, and the help lists them in this order.
+COMMANDS = "run list init check sweep hosting pareto compare reproduce audit fit export report"
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for name, command in COMMANDS.items():
-    app.command(name)(command)
+for name in COMMANDS.split():
+    app.command(name)(import_module(f"mgsim.cli.{name}").command)
 
 
 def _version(asked: bool) -> None:
@@ -62,7 +34,7 @@ def _version(asked: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
-    """Day-ahead microgrid scheduling. Every schedule is audited and says how far from optimal it can be.
+    """Day-ahead microgrid scheduling. Every schedule is audited and comes with its optimality gap.
 
     Exit status: 0 done; 2 bad input, with nothing written; 3 the schedule is not feasible.
     """
@@ -78,8 +50,8 @@ def run_app() -> None:
     try:
         app(prog_name="mgsim")
     except MgsimError as error:
-        complain(*map(str, error.args))
+        say_error(*map(str, error.args))
         sys.exit(2 if isinstance(error, InputError | OutputError) else 1)
     except MemoryError:
-        complain("The machine ran out of memory. Use fewer steps, assets or drawn days.")
+        say_error("The machine ran out of memory. Use fewer steps, assets or drawn days.")
         sys.exit(1)

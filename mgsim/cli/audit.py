@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+import mgsim
 from mgsim.cli import options
-from mgsim.cli.run import show
 
 
 def command(
@@ -18,18 +18,17 @@ def command(
     tolerance: Annotated[
         float | None,
         typer.Option(
-            metavar="MW", help="The least error that counts. By default, what four decimals can cause."
+            metavar="MW",
+            help="The least violation that counts. By default, that of 4 decimals.",
         ),
     ] = None,
     settings: options.Set = None,
 ) -> None:
     """Cost anyone's schedule, and list each constraint that it breaks."""
-    from mgsim.commands.audit import audit_schedule
-    from mgsim.scenario.core import Scenario
+    from mgsim.cli.printing import print_notes, print_run
 
-    result = audit_schedule(
-        Scenario.load(scenario, options.changes(settings)), schedule, tolerance_mw=tolerance
-    )
-    show(result, of_a_kind=None)
+    result = mgsim.audit_schedule(options.load_scenario(scenario, settings), schedule, tolerance_mw=tolerance)
+    print_run(result, of_a_kind=None)
+    print_notes(result)
     if not result["feasible"]:
         raise typer.Exit(options.NOT_FEASIBLE)

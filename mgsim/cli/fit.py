@@ -2,60 +2,48 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mgsim.cli import terminal
 from mgsim.errors import InputError
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _KEYWORD = re.compile(r'`(\w+)`|\b(date_order|decimal|stamps) = "([^"]*)"')
-_HEADINGS = {
-    "irradiance_mean_w_m2": ("sun W/m²", ".0f"),
-    "irradiance_std_w_m2": ("std", ".0f"),
-    "irradiance_ks": ("Beta KS", ".2f"),
-    "speed_mean_m_s": ("wind m/s", ".2f"),
-    "speed_std_m_s": ("std", ".2f"),
-    "speed_ks": ("Weibull KS", ".2f"),
-    "ambient_c": ("air °C", ".1f"),
-}
 
 
-def _text(metavar: str, description: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(metavar=metavar, help=description)
-    return option
+def _option(metavar: str, description: str) -> object:
+    return typer.Option(metavar=metavar, help=description)
 
 
 def command(
     weather: Annotated[Path, typer.Argument(metavar="WEATHER", help="A file of weather history.")],
     timezone: Annotated[
-        str, _text("ZONE", "The site's zone, such as Europe/Berlin. Hours are on its clock.")
+        str, _option("ZONE", "The site's zone, such as Europe/Berlin. Hours are on its clock.")
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.csv", help="Where to write.")
     ] = Path("outputs/fit.csv"),
-    months: Annotated[str | None, _text("LIST", "The months that count, such as 6,7,8 or 11-2.")] = None,
-    hub_height_m: Annotated[float | None, _text("M", "Bring the wind to this height.")] = None,
+    months: Annotated[str | None, _option("LIST", "The months that count, such as 6,7,8 or 11-2.")] = None,
+    hub_height_m: Annotated[float | None, _option("M", "Bring the wind to this height.")] = None,
     measured_height_m: Annotated[
-        float | None, _text("M", "The wind's height, if the file doesn't say. 10 by default.")
+        float | None, _option("M", "The wind's height, if the file doesn't say. 10 by default.")
     ] = None,
     shear: Annotated[
         float,
         typer.Option(metavar="X", show_default="1/7", help="The exponent of the wind's growth with height."),
     ] = 1 / 7,
-    irradiance: Annotated[str | None, _text("COLUMN", "The column of irradiance.")] = None,
-    wind: Annotated[str | None, _text("COLUMN", "The column of wind speed.")] = None,
-    temperature: Annotated[str | None, _text("COLUMN", "The column of air temperature.")] = None,
-    file_timezone: Annotated[str | None, _text("ZONE", "The zone of stamps that have none.")] = None,
-    date_order: Annotated[str | None, _text("dmy|mdy|ymd", "The order of day, month and year.")] = None,
-    stamps: Annotated[str | None, _text("start|end", "Which end of its interval a stamp marks.")] = None,
-    sheet: Annotated[str | None, _text("NAME", "The sheet of an Excel file.")] = None,
-    decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
+    irradiance: Annotated[str | None, _option("COLUMN", "The column of irradiance.")] = None,
+    wind: Annotated[str | None, _option("COLUMN", "The column of wind speed.")] = None,
+    temperature: Annotated[str | None, _option("COLUMN", "The column of air temperature.")] = None,
+    file_timezone: Annotated[str | None, _option("ZONE", "The zone of stamps that have none.")] = None,
+    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "The order of day, month and year.")] = None,
+    stamps: Annotated[str | None, _option("start|end", "Which end of its interval a stamp marks.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of an Excel file.")] = None,
+    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
 ) -> None:
     """Turn weather history into the hourly means and standard deviations that wind and pv take."""
+    from mgsim.cli.printing import print_fit
     from mgsim.commands.fit import fit
     from mgsim.output.atomic import Writer, write_files
     from mgsim.output.report.build import write_report
@@ -90,8 +78,7 @@ def command(
         page.name: lambda path: write_report(result, path),
     }
     write_files(output.parent, writers)
-    terminal.say(*result.attrs["understood"].split("\n"), "")
-    _show(result)
+    print_fit(result)
     terminal.say("", f"Wrote {output} and {page.name}")
 
 
@@ -111,21 +98,3 @@ def _with_flags(message: str) -> str:
     return _KEYWORD.sub(
         lambda m: f"--{(m[1] or m[2]).replace('_', '-')}" + (f" {m[3]}" if m[3] else ""), message
     )
-
-
-def _show(result: "xr.Dataset") -> None:
-    columns = [["hour", *map(str, result["hour"].values)]]
-    for name, (heading, form) in _HEADINGS.items():
-        if name in result:
-            columns.append(
-                [heading, *(format(value, form).replace("nan", "-") for value in result[name].values)]
-            )
-    terminal.say_table(zip(*columns), right=range(len(columns)))
-    terminal.say(
-        "", "KS is the widest gap between the fitted and the observed distribution; 0 is a perfect fit."
-    )
-    for name, family in (("irradiance", "Beta"), ("speed", "Weibull")):
-        if f"{name}_ks" in result and (fitted := int(result[f"{name}_ks"].count())):
-            # The Kolmogorov-Smirnov test's critical value. It is lenient where the data gave the parameters.
-            close = int((result[f"{name}_ks"] * result[f"{name}_count"] ** 0.5 < 1.36).sum())
-            terminal.say(f"{family}: KS is below 1.36/√n, a lenient 5 % limit, in {close} of {fitted} hours.")

@@ -1,17 +1,12 @@
 """`mgsim hosting`."""
 
 import math
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from mgsim.cli import options, terminal
-from mgsim.cli.saving import computed
-from mgsim.progress import Progress
-
-if TYPE_CHECKING:
-    import xarray as xr
+from mgsim.cli import options
+from mgsim.cli.saving import destination, run_and_save
 
 
 def command(
@@ -35,34 +30,8 @@ def command(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find the largest value of a key that is feasible, and the limit that binds."""
-    changes = options.changes(settings, samples, seed)
-    folder = options.destination(output, scenario, "hosting")
-
-    def compute(checkpoints: Path, progress: Progress) -> "xr.Dataset":
-        from mgsim.studies.hosting import hosting
-
-        return hosting(
-            scenario,
-            grow,
-            share=share,
-            curtailment=curtailment,
-            changes=changes,
-            workers=workers,
-            scheduler=scheduler,
-            checkpoints=checkpoints,
-            progress=progress,
-        )
-
-    result, where = computed(folder, "hosting", compute)
-    show(result)
-    terminal.say_notes(result.attrs["notes"])
-    terminal.say("", where)
+    search = {"share": share, "curtailment": curtailment, "changes": options.changes(settings, samples, seed)}
+    folder = destination(output, scenario, "hosting")
+    result = run_and_save("hosting", folder, scenario, grow, **search, workers=workers, scheduler=scheduler)
     if math.isnan(result["limit"]):
         raise typer.Exit(options.NOT_FEASIBLE)
-
-
-def show(result: "xr.Dataset") -> None:
-    from mgsim.output.study_summary import hosting_lines
-
-    terminal.say(f"{result.attrs['title']}: {result.sizes['point']} values tried", "")
-    terminal.say_table(hosting_lines(result))

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mgsim
 from mgsim.cli import terminal
 
 
@@ -13,7 +14,5 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the copy.")] = Path(),
 ) -> None:
     """Copy a bundled scenario with its data, to edit."""
-    from mgsim.commands.init import init
-
-    paths = init(name, folder)
+    paths = mgsim.init(name, folder)
     terminal.say(*(f"Wrote {path}" for path in paths), "", f"Edit it, then: mgsim run {paths[0]}")

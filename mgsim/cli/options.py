@@ -1,14 +1,14 @@
 """The arguments and options that several commands share."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import mgsim
 from mgsim.errors import InputError
 
-NOT_FEASIBLE = 3
+NOT_FEASIBLE = 3  # the exit status
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name.")
@@ -25,8 +25,8 @@ Set = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a key, such as ev_fleet.vans.count=80. Repeatable."
     ),
 ]
-Samples = Annotated[int | None, typer.Option(metavar="N", help="The number of drawn days.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all that is random.")]
+Samples = Annotated[int | None, typer.Option(metavar="N", help="The number of Monte Carlo samples.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all random numbers.")]
 Workers = Annotated[
     int | None,
     typer.Option(
@@ -42,6 +42,7 @@ def changes(
     settings: list[str] | None, samples: int | None = None, seed: int | None = None
 ) -> dict[str, Any]:
     """The dotted keys that --set, --samples and --seed change."""
+    from mgsim.scenario.core import sampling_keys
     from mgsim.scenario.merge import parse_value
 
     changed: dict[str, Any] = {}
@@ -51,16 +52,11 @@ def changes(
             raise InputError(f"--set {setting}: needs a key and a value, such as ev_fleet.vans.count=80.")
         changed.pop(key.strip(), None)
         changed[key.strip()] = parse_value(text)
-    return changed | {
-        key: n for key, n in (("uncertainty.samples", samples), ("seed", seed)) if n is not None
-    }
+    return changed | sampling_keys(samples, seed)
 
 
-def destination(output: Path | None, scenario: str, study: str = "") -> Path:
-    """The folder to write into, once it is known to be writable."""
-    from mgsim.output.atomic import require_writable
-
-    name = re.sub(r"[^\w-]+", "_", Path(scenario).stem) or "scenario"
-    folder = output or Path("outputs") / (f"{name}-{study}" if study else name)
-    require_writable(folder)
-    return folder
+def load_scenario(
+    scenario: str, settings: list[str] | None, samples: int | None = None, seed: int | None = None
+) -> "mgsim.Scenario":
+    """Load a scenario with these changes. Bad input is thus refused before the solvers are imported."""
+    return mgsim.Scenario.load(scenario, changes(settings, samples, seed))

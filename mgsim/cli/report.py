@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mgsim
 from mgsim.cli import terminal
 from mgsim.cli.export import ResultArgument
 
@@ -17,8 +18,5 @@ def command(
     ] = None,
 ) -> None:
     """Write the report of a saved run or study."""
-    from mgsim.output.report.build import report
-
-    terminal.say(
-        f"Wrote {report(result, output or (result if result.is_dir() else result.parent.absolute()))}"
-    )
+    path = output or (result if result.is_dir() else result.parent.absolute())
+    terminal.say(f"Wrote {mgsim.report(result, path)}")

@@ -1,37 +1,42 @@
-"""What the long commands share: progress, resuming and saving."""
+"""What the long commands share: the output folder, progress, resuming, saving and printing."""
 
+import re
 import shutil
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any
 
+import mgsim
 from mgsim.cli import terminal
-from mgsim.progress import Progress
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-Result = TypeVar("Result", "xr.Dataset", "xr.DataTree")
 
 
-def computed(folder: Path, study: str, compute: Callable[[Path, Progress], Result]) -> tuple[Result, str]:
-    """The saved result, and a line that says where it is.
+def destination(output: Path | None, scenario: str, study: str = "") -> Path:
+    """The folder to write into, by default named after the scenario. It is checked to be writable."""
+    from mgsim.output.atomic import require_writable
 
-    `compute` is given the folder for its checkpoints, which lasts until the result is safe.
-    """
-    checkpoints = folder / f".{study}-checkpoints"
+    name = re.sub(r"[^\w-]+", "_", Path(scenario).stem) or "scenario"
+    folder = output or Path("outputs") / (f"{name}-{study}" if study else name)
+    require_writable(folder)
+    return folder
+
+
+def run_and_save(command: str, folder: Path, /, *args: Any, **kwargs: Any) -> Any:
+    """Call `mgsim.<command>(*args, **kwargs)`, then save, print and return its result."""
+    checkpoints = folder / f".{command}-checkpoints"
     try:
         with terminal.progress() as progress:
-            from mgsim.output.save import save
+            from mgsim.cli import printing
 
-            result = compute(checkpoints, progress)
+            result = getattr(mgsim, command)(*args, **kwargs, checkpoints=checkpoints, progress=progress)
             progress("Saving", 0, 0)
-            paths = save(result, folder)
+            paths = mgsim.save(result, folder)
     except KeyboardInterrupt:
         with suppress(OSError):
             if checkpoints.is_dir():
-                terminal.complain("Interrupted. Finished work is kept: the same command goes on from there.")
+                terminal.say_error("Interrupted. Finished work is kept: the same command goes on from there.")
         raise
     shutil.rmtree(checkpoints, ignore_errors=True)
-    return result, f"Saved in {folder}: {', '.join(path.name for path in paths)}"
+    printing.PRINTERS[command](result)
+    printing.print_notes(result)
+    terminal.say("", f"Saved in {folder}: {', '.join(path.name for path in paths)}")
+    return result

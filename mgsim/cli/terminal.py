@@ -1,33 +1,28 @@
 """All that is printed goes through here, so that users' text stays text."""
 
-import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
+from mgsim.output.escaping import printable
 from mgsim.progress import Progress
 
 _MOST_PROBLEMS = 40
-_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def plain(text: str) -> str:
-    """With control characters spelt out, so that a name can't steer the terminal."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+_LOG_INTERVAL_S = 5  # between progress lines in a log, so that a short job writes none
 
 
 def say(*lines: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
-    for line in lines:
-        print(plain(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    for line in (part for text in lines for part in text.split("\n")):
+        print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = (), indent: str = "  ") -> None:
     """Aligned columns. Those whose positions are in `right` are set to the right."""
-    cells, numeric = [[plain(cell).replace("\n", " ") for cell in row] for row in rows], set(right)
+    cells, numeric = [[printable(cell.replace("\n", " ")) for cell in row] for row in rows], set(right)
     widths = [max(map(len, column)) for column in zip(*cells)]
     for row in cells:
         padded = (
@@ -36,12 +31,7 @@ def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = (), indent: 
         say((indent + "  ".join(padded)).rstrip())
 
 
-def say_notes(notes: str) -> None:
-    if notes:
-        say("", *(f"Note: {note.removesuffix('.')}." for note in notes.splitlines()))
-
-
-def complain(*problems: str) -> None:
+def say_error(*problems: str) -> None:
     if len(problems) == 1:
         say(f"Error: {problems[0]}", stream=sys.stderr)
         return
@@ -56,11 +46,10 @@ def progress() -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere, a line now and then, once the work has proved long."""
     from mgsim.compiled import on_compiling
 
-    with on_compiling(
-        lambda: say("Compiling the solver. Only the first run waits for this.", stream=sys.stderr)
-    ):
+    notice = "Compiling the solver. Only the first run waits for this."
+    with on_compiling(lambda: say(notice, stream=sys.stderr)):
         if not sys.stderr.isatty():
-            yield _Lines()
+            yield _ProgressLog()
             return
         from rich import progress as bars
         from rich.console import Console
@@ -70,15 +59,15 @@ def progress() -> Iterator[Progress]:
         with bars.Progress(*columns, *timing, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("Starting", total=None)
             yield lambda stage, done, total: bar.update(
-                task, description=plain(stage), completed=done, total=total or 1
+                task, description=printable(stage), completed=done, total=total or 1
             )
 
 
-class _Lines:
+class _ProgressLog:
     def __init__(self) -> None:
         self._last = time.monotonic()
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        if time.monotonic() - self._last > 5:
+        if time.monotonic() - self._last > _LOG_INTERVAL_S:
             self._last = time.monotonic()
             say(f"{stage}: {done:,} of {total:,}" if total else stage, stream=sys.stderr)

@@ -1,28 +1,26 @@
 """Hourly means and standard deviations of sun and wind, from weather history."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
+from mgsim.output.weather_fit import MIN_STD, QUANTITIES, cdf
 from mgsim.readers.tables.table import read_table
 from mgsim.readers.times import dates
 from mgsim.readers.times.local_time import Timing
 from mgsim.readers.times.zones import DAY, HOUR
 from mgsim.readers.weather import Hours, read_weather
 from mgsim.readers.words import require_choice
-from mgsim.system.weather import beta_parameters, weibull_parameters
 from mgsim.version import __version__
 
-Variables = dict[str, tuple[Any, Any, dict[str, str]]]
-Cdf = Callable[[Floats, Floats, Floats], Floats]
+Variables = dict[str, xr.Variable]
 
-_STANDARD_HEIGHT_M = 10.0
+_STANDARD_HEIGHT_M = 10.0  # at which weather stations measure wind
 
 
 def fit(
@@ -66,12 +64,12 @@ def fit(
     observed = {key: _by_hour(hours, chosen) for key, hours in history.items()}
     said = {key: history[key].said if key in history else "no such column, so not fitted" for key in columns}
     for key, values in list(observed.items()):
-        thin = np.flatnonzero(np.isfinite(values).sum(axis=1) < 2) + 1
-        if len(thin) == 24:
+        sparse = np.flatnonzero(np.isfinite(values).sum(axis=1) < 2) + 1
+        if len(sparse) == 24:
             del observed[key]
             said[key] += "; not fitted, as the chosen months hold less than two days of it"
-        elif len(thin):
-            said[key] += f"; too few values in hours {', '.join(map(str, thin))}, which are left as gaps"
+        elif len(sparse):
+            said[key] += f"; too few values in hours {', '.join(map(str, sparse))}, which are left as gaps"
     if not observed.keys() & {"irradiance", "wind"}:
         raise InputError(
             f"{path}: has less than two days of sun or wind in months {', '.join(map(str, chosen))}. "
@@ -79,16 +77,16 @@ def fit(
         )
     variables: Variables = {}
     if "irradiance" in observed:
-        variables |= _fitted(observed["irradiance"], "irradiance", "w_m2", "W m-2", "Beta", _beta_cdf)
+        variables |= _fitted(observed["irradiance"], "irradiance", "W m-2")
     if "wind" in observed:
         factor, how = _to_hub(measured_height_m or history["wind"].height_m, hub_height_m, shear)
-        variables |= _fitted(observed["wind"] * factor, "speed", "m_s", "m s-1", "Weibull", _weibull_cdf)
+        variables |= _fitted(observed["wind"] * factor, "speed", "m s-1")
         said["wind"] += f"; {how}"
     if "temperature" in observed:
-        label = {"units": "degC", "long_name": "mean air temperature"}
-        variables["ambient_c"] = ("hour", _moments(observed["temperature"])[1], label)
+        mean_c = _moments(observed["temperature"])[1]
+        variables["ambient_c"] = _variable("hour", mean_c, "mean air temperature", "degC")
     lines = [f"{path.name}: {table.describe()}", *(f"{key}: {text}" for key, text in said.items())]
-    hour = ("hour", np.arange(1, 25), {"units": "h", "long_name": f"hour ending, in {timezone}"})
+    hour = _variable("hour", np.arange(1, 25), f"hour ending, in {timezone}", "h")
     attrs = {"study": "fit", "understood": "\n".join(lines), "source": path.name, "timezone": timezone}
     attrs |= {"months": " ".join(map(str, sorted(set(chosen)))), "version": __version__}
     return xr.Dataset(variables, {"hour": hour}, attrs)
@@ -120,40 +118,26 @@ def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
     return count, mean, np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / (enough - 1))
 
 
-def _fitted(values: Floats, name: str, suffix: str, units: str, family: str, cdf: Cdf) -> Variables:
+def _fitted(values: Floats, key: str, units: str) -> Variables:
+    """The variables of one of the QUANTITIES, from its `values` (hour, observation)."""
     count, mean, std = _moments(values)
-    varies = std > 1e-9
+    varies = std > MIN_STD
     # The Kolmogorov-Smirnov distance: the widest gap between the fitted and the observed distribution.
-    fitted = cdf(np.sort(values[varies], axis=1), mean[varies], std[varies])
+    fitted = cdf(key, np.sort(values[varies], axis=1), mean[varies], std[varies])
     rank, total = np.arange(values.shape[1]), count[varies, None]
+    gaps = np.maximum(fitted - rank / total, (rank + 1) / total - fitted)
     distance = np.full(24, np.nan)
-    distance[varies] = np.nanmax(
-        np.maximum(fitted - rank / total, (rank + 1) / total - fitted), axis=1, initial=0
-    )
-    what = "wind speed" if name == "speed" else name
-
-    def label(units: str, long_name: str) -> dict[str, str]:
-        return {"units": units, "long_name": long_name}
-
+    distance[varies] = np.nanmax(gaps, axis=1, initial=0)
+    suffix, name, _, family = QUANTITIES[key]
+    what, both = name.lower(), ("hour", f"{key}_observation")
     return {
-        f"{name}_mean_{suffix}": ("hour", mean, label(units, f"mean {what}")),
-        f"{name}_std_{suffix}": ("hour", std, label(units, f"standard deviation of {what}")),
-        f"{name}_count": ("hour", count, label("1", f"hours of {what} observed")),
-        f"{name}_ks": ("hour", distance, label("1", f"Kolmogorov-Smirnov distance of the {family} fit")),
-        f"{name}_observed_{suffix}": (
-            ("hour", f"{name}_observation"),
-            values,
-            label(units, f"hourly {what}"),
-        ),
+        f"{key}_mean_{suffix}": _variable("hour", mean, f"mean {what}", units),
+        f"{key}_std_{suffix}": _variable("hour", std, f"standard deviation of {what}", units),
+        f"{key}_count": _variable("hour", count, f"hours of {what} observed"),
+        f"{key}_ks": _variable("hour", distance, f"Kolmogorov-Smirnov distance of the {family} fit"),
+        f"{key}_observed_{suffix}": _variable(both, values, f"hourly {what}", units),
     }
 
 
-def _weibull_cdf(values: Floats, mean: Floats, std: Floats) -> Floats:
-    shape, scale = (parameter[:, None] for parameter in weibull_parameters(mean, std))
-    with np.errstate(over="ignore"):
-        return np.asarray(-np.expm1(-((values / scale) ** shape)))
-
-
-def _beta_cdf(values: Floats, mean: Floats, std: Floats) -> Floats:
-    a, b, ceiling = (parameter[:, None] for parameter in beta_parameters(mean, std))
-    return np.asarray(special.betainc(a, b, np.minimum(values / ceiling, 1)))
+def _variable(dims: str | tuple[str, str], values: Any, long_name: str, units: str = "1") -> xr.Variable:
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name})

@@ -1,14 +1,17 @@
 """A run in a few lines of plain words, for the terminal and the report."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mgsim.arrays import Floats
+from mgsim.output.timeline import clock
+
+Lines = list[tuple[str, str]]  # a label and its text
+Columns = list[tuple[str, Sequence[str]]]  # a heading and its cells
 
 KIND_NAMES = {
     "generator": "Generators",
@@ -20,7 +23,10 @@ KIND_NAMES = {
     "grid": "Grid",
 }
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+NEGLIGIBLE = 1e-6  # in MW or MWh, or as a share of a total: less is the solvers' noise, and is not shown
+MIN_CURTAILED_SHARE = 1e-5  # an interior-point solver leaves up to this much of free energy unused
+_ZERO = 1e-7  # a number below this is written as 0
+_MIN_GAP = 1e-6  # the solvers' tolerances prove no smaller optimality gap
 _SHOWN_OF_A_KIND = 3
 _SUPPLIERS = {
     "generator": "generators",
@@ -53,11 +59,30 @@ class Units:
         return f"{number(mwh * self.factor)} {self.prefix}Wh"
 
 
+@dataclass(frozen=True)
+class Table:
+    """A table of text. The first `labels` columns hold words, and the others numbers."""
+
+    title: str
+    columns: Columns
+    caption: str = ""
+    flagged: Sequence[bool] = ()  # for each row, whether it failed a check
+    labels: int = 1
+
+    @property
+    def head(self) -> list[str]:
+        return [heading for heading, _ in self.columns]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(cells for _, cells in self.columns)))
+
+
 def number(value: float, digits: int = 4) -> str:
     """With at least this many significant digits, thousands marks and no exponent."""
     if not math.isfinite(value):
         return "unknown"
-    if abs(value) < 1e-7:
+    if abs(value) < _ZERO:
         return "0"
     text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
@@ -66,7 +91,7 @@ def number(value: float, digits: int = 4) -> str:
 def column(values: Floats, digits: int = 4) -> list[str]:
     """Numbers with the same decimals, enough to give the largest this many digits. NaN is a dash."""
     largest = float(np.abs(values[np.isfinite(values)]).max(initial=0))
-    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest > 1e-7 else 0
+    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest > _ZERO else 0
     return ["–" if math.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
 
 
@@ -76,36 +101,30 @@ def money_column(values: Floats) -> list[str]:
     return column(values, 3 + math.floor(math.log10(largest)) if largest >= 1 else 4)
 
 
-def printable(text: str) -> str:
-    """With control characters spelt out, since they break XML or turn text around."""
-    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+def amount(value: float) -> str:
+    """A sum of money to the cent, or to four digits if it is less than 1."""
+    return number(value) if abs(value) < 1 else f"{value:,.2f}"
 
 
 def money(value: float, currency: str) -> str:
-    return f"{number(value) if abs(value) < 1 else f'{value:,.2f}'} {currency}"
+    return f"{amount(value)} {currency}"
+
+
+def emission(value: float, unit: str) -> str:
+    return f"{number(value, 6)} {unit}"
 
 
 def percent(share: float) -> str:
     return f"{number(100 * share, 2)} %"
 
 
-def clock(result: xr.DataTree | xr.Dataset, step: int) -> str:
-    """The local time at which a step starts."""
-    start, long = result["time"].to_numpy()[step], result.sizes["time"] * result.attrs["step_minutes"] > 1500
-    if isinstance(start, np.datetime64):
-        local = pd.Timestamp(start, tz="UTC").tz_convert(result.attrs["timezone"])
-        return str(local.strftime("%Y-%m-%d %H:%M" if long else "%H:%M"))
-    minutes = round(float(start) * 60)
-    return f"{f'day {minutes // 1440 + 1}, ' if long else ''}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
-
-
-def summary(result: xr.DataTree) -> list[tuple[str, str]]:
+def summary(result: xr.DataTree) -> Lines:
     """Labels, each with its line."""
     day, units = result.to_dataset(), Units.of(result)
     currency = day.attrs["currency"]
     lines = [("Cost", money(float(day.total_cost), currency))]
     if day.total_emission:
-        lines.append(("Emission", f"{number(float(day.total_emission), 6)} {day.attrs['emission_unit']}"))
+        lines.append(("Emission", emission(float(day.total_emission), day.attrs["emission_unit"])))
     if not math.isclose(day.objective, day.total_cost):
         price = f"{number(float(day.emission_price), 5)} {currency}/{day.attrs['emission_unit']}"
         lines.append(("Objective", f"{number(float(day.objective), 7)}, with emission at {price}"))
@@ -114,20 +133,15 @@ def summary(result: xr.DataTree) -> list[tuple[str, str]]:
         lines.append(("Vehicles", _vehicles(result, units)))
     if "vm_pu" in day and day.vm_pu.notnull().any():
         step, bus = np.unravel_index(np.nanargmin(day.vm_pu.to_numpy()), day.vm_pu.shape)
-        where = f"at bus {day.bus.to_numpy()[bus]}, {clock(day, int(step))}"
-        lines.append(
-            (
-                "Voltage",
-                f"lowest {float(day.vm_pu.min()):.4f} pu {where}; highest {float(day.vm_pu.max()):.4f} pu",
-            )
-        )
+        lowest = f"{float(day.vm_pu.min()):.4f} pu at bus {day.bus.to_numpy()[bus]}, {clock(day, int(step))}"
+        lines.append(("Voltage", f"lowest {lowest}; highest {float(day.vm_pu.max()):.4f} pu"))
     if "gap" in day:
-        lines.append(("Gap", gap(day)))
-    lines.append(("Audit", verdict(day)))
+        lines.append(("Gap", _optimality_gap(day)))
+    lines.append(("Audit", _verdict(day)))
     return lines
 
 
-def gap(day: xr.Dataset) -> str:
+def _optimality_gap(day: xr.Dataset) -> str:
     if not day.feasible:
         return "none, since the schedule is not feasible"
     if math.isnan(day.gap):
@@ -135,13 +149,13 @@ def gap(day: xr.Dataset) -> str:
     bound = bound_text(float(day.lower_bound))
     # A share says nothing of an objective near 0.
     most = gap_text(float(day.gap)) if day.gap <= 1 else number(float(day.objective - day.lower_bound))
-    return f"at most {most} above the optimum (lower bound {bound})"
+    return f"the optimality gap is at most {most} (lower bound {bound})"
 
 
 def gap_text(share: float) -> str:
     """Rounded up, so that "at most" holds."""
-    step = 10.0 ** (math.floor(math.log10(max(share, 1e-6))) - 1)
-    return percent(math.ceil(max(share, 1e-6) / step - 1e-9) * step)
+    step = 10.0 ** (math.floor(math.log10(max(share, _MIN_GAP))) - 1)
+    return percent(math.ceil(max(share, _MIN_GAP) / step - 1e-9) * step)
 
 
 def bound_text(bound: float) -> str:
@@ -153,7 +167,7 @@ def bound_text(bound: float) -> str:
     return f"{floor:,.2f}" if decimals == 2 else number(floor, 8)
 
 
-def verdict(day: xr.Dataset) -> str:
+def _verdict(day: xr.Dataset) -> str:
     if day.feasible:
         return "passed: every limit is met" + (", in a pandapower replay" if "vm_pu" in day else "")
     return "FAILED: " + ", ".join(day.check.to_numpy()[day.violation.to_numpy() > 0])
@@ -173,25 +187,27 @@ def problems(result: xr.DataTree, of_a_kind: int | None = _SHOWN_OF_A_KIND) -> l
     return lines
 
 
-def _energy(day: xr.Dataset, units: Units) -> list[tuple[str, str]]:
+def notes(result: xr.DataTree | xr.Dataset) -> list[str]:
+    return [f"{note.removesuffix('.')}." for note in result.attrs.get("notes", "").splitlines()]
+
+
+def _energy(day: xr.Dataset, units: Units) -> Lines:
     step_h, kinds = day.attrs["step_minutes"] / 60, day.kind.to_numpy()
     fed, drawn = (np.maximum(sign * day.p_mw.to_numpy(), 0).sum(axis=0) * step_h for sign in (1, -1))
     load = f"{units.energy(float(day.load_mw.sum()) * step_h)}, peak {units.power(float(day.load_mw.max()))}"
-    if abs(loss_mwh := float(day.loss_mw.sum()) * step_h) > 1e-6:
+    if abs(loss_mwh := float(day.loss_mw.sum()) * step_h) > NEGLIGIBLE:
         load += f"; losses {units.energy(loss_mwh)}"
     supply = {words: fed[kinds == kind].sum() for kind, words in _SUPPLIERS.items()}
     total = sum(supply.values())
-    mix = [f"{words} {percent(mwh / total)}" for words, mwh in supply.items() if mwh > 1e-6 * total]
+    mix = [f"{words} {percent(mwh / total)}" for words, mwh in supply.items() if mwh > NEGLIGIBLE * total]
     lines = [("Load", load), ("Supply", f"{units.energy(total)}: {', '.join(mix)}" if mix else "none")]
     if "grid" in kinds:
         sold = drawn[kinds == "grid"].sum()
         peak = f"peak import {units.power(max(float(day.p_mw.sel(asset='grid').max()), 0))}"
-        lines.append(("Grid", peak + (f"; {units.energy(sold)} exported" if sold > 1e-6 * total else "")))
-    if (curtailed := float((day.available_mw - day.p_mw).sum()) * step_h) > 1e-5 * total:
+        lines.append(("Grid", peak + f"; {units.energy(sold)} exported" * bool(sold > NEGLIGIBLE * total)))
+    if (curtailed := float((day.available_mw - day.p_mw).sum()) * step_h) > MIN_CURTAILED_SHARE * total:
         share = curtailed / (float(day.available_mw.sum()) * step_h)
-        lines.append(
-            ("Curtailed", f"{units.energy(curtailed)}, {percent(share)} of the wind and PV on offer")
-        )
+        lines.append(("Curtailed", f"{units.energy(curtailed)}, {percent(share)} of available wind and PV"))
     if "battery" in kinds:
         moved = (units.energy(mwh[kinds == "battery"].sum()) for mwh in (drawn, fed))
         lines.append(("Batteries", "{} charged, {} delivered".format(*moved)))
@@ -204,7 +220,7 @@ def _vehicles(result: xr.DataTree, units: Units) -> str:
     drawn, given = (float((sign * power).clip(0).sum()) * step_h for sign in (-1, 1))
     stays = float(cohorts["vehicles"].sum())
     line = f"{number(stays)} {'stay' if stays == 1 else 'stays'}: {units.energy(drawn)} drawn"
-    if given > 1e-6 * drawn:
+    if given > NEGLIGIBLE * drawn:
         line += f", {units.energy(given)} given back"
     short = float(result["ev_shortfall_mwh"])
     return line + (f"; {units.energy(short)} SHORT" if short else "; all leave charged")

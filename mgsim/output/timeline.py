@@ -8,6 +8,8 @@ from mgsim.arrays import Floats
 from mgsim.text import counted
 from mgsim.timegrid import TimeGrid
 
+LONGEST_DAY_H = 25  # the day on which the clocks go back
+
 
 def time_grid(result: xr.DataTree | xr.Dataset) -> TimeGrid:
     time, zone = result["time"], result.attrs["timezone"]
@@ -19,6 +21,21 @@ def time_grid(result: xr.DataTree | xr.Dataset) -> TimeGrid:
 def local_starts(time: TimeGrid) -> pd.DatetimeIndex:
     """Each step's start on a dated grid."""
     return time.edges_utc[:-1].tz_convert(time.timezone)
+
+
+def hh_mm(minutes: int) -> str:
+    """The time of day at this many minutes after a midnight."""
+    return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+
+
+def clock(result: xr.DataTree | xr.Dataset, step: int) -> str:
+    """The local time at which a step starts, with its day if the horizon has several."""
+    time = time_grid(result)
+    several_days = time.horizon_h > LONGEST_DAY_H
+    if time.date:
+        return str(local_starts(time)[step].strftime("%Y-%m-%d %H:%M" if several_days else "%H:%M"))
+    minutes = round(time.edges_h[step] * 60)
+    return f"day {minutes // 1440 + 1}, {hh_mm(minutes)}" if several_days else hh_mm(minutes)
 
 
 def iso_stamps(time: TimeGrid, elapsed_h: Floats) -> list[str]:

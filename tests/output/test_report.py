@@ -26,7 +26,7 @@ PAGES = {
     "sweep": ("2 of 4 points did not pass", "Cost, Peak import"),
     "hosting": ("ev_fleet.vans.count can grow to", "Peak import"),
     "pareto": ("The compromise emits", "Cost against emission"),
-    "comparison": ("ranks first", "Convergence, Where the trials end"),
+    "comparison": ("ranks first", "Convergence, Final objective of the trials"),
     "weather": ("Fitted irradiance and wind speed", "Irradiance through the day"),
 }
 # Of the chart text that is shown: its least size in pixels, and how much of it lies outside the window.

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 import mgsim
 from mgsim.cli.compare import command
+from mgsim.output.compare_summary import objective_table
 from mgsim.studies.compare.result import Trial, assemble
 from mgsim.studies.compare.study import compare
-from mgsim.studies.compare.tables import summary_cells
 
 # Equal marginal costs put the two units at 75 and 25 MW.
 TWO_UNITS = {
@@ -94,7 +94,7 @@ def test_an_infeasible_trial_never_wins():
     assert result["summary"].sel(solver="fair").to_numpy() == pytest.approx(
         [10, 11, 12, 14.5, 17, 13, 13**0.5]
     )
-    assert [row[:2] for row in summary_cells(result)[1:3]] == [["fair", "10.0000"], ["cheat", "-"]]
+    assert [row[:2] for row in objective_table(result).rows[:2]] == [("fair", "10.0000"), ("cheat", "–")]
 
 
 def test_a_day_that_cannot_be_served_has_no_feasible_trial():

@@ -136,14 +136,14 @@ def test_risk_counts_the_days_on_which_load_is_shed():
 
 
 def test_a_day_with_no_schedule_is_counted_and_the_rest_go_on(monkeypatch):
-    drawn = day.drawn
+    sampled = day.sampled
 
     def failing(job, plan, promised_mw, number):
         if number == 1:
             raise mgsim.errors.SolverError("no schedule")
-        return drawn(job, plan, promised_mw, number)
+        return sampled(job, plan, promised_mw, number)
 
-    monkeypatch.setattr(day, "drawn", failing)
+    monkeypatch.setattr(day, "sampled", failing)
     result = mgsim.run(windy_site(), samples=4)
     assert (result["risk"]["failed_days"], result["risk"]["feasible_share"]) == (1, 0.75)
     assert result["risk"]["cost_mean"] == pytest.approx(result["samples"]["total_cost"][[0, 2, 3]].mean())
@@ -158,10 +158,10 @@ def test_intervals_agree_with_scipy():
 
 
 @pytest.mark.parametrize(("days", "expected"), [(1, 1), (10, 10), (30, (30 + 29 / 2) / 1.5), (100, 98)])
-def test_cvar_is_the_mean_of_the_dearest_twentieth(days, expected):
+def test_cvar_is_the_mean_of_the_costliest_twentieth(days, expected):
     assert risk.cvar(np.arange(1.0, days + 1)) == pytest.approx(expected)
 
 
 def test_too_many_days_are_refused_before_any_work():
-    with pytest.raises(mgsim.InputError, match="values of drawn days"):
+    with pytest.raises(mgsim.InputError, match="values of Monte Carlo samples"):
         mgsim.run("feeder33_ev", samples=1_000_000, progress=lambda *_: pytest.fail("work began"))

@@ -9,6 +9,7 @@ from small_sites import car_park, windy_site
 import mgsim
 from mgsim.output import study_summary
 from mgsim.output.save import save
+from mgsim.output.study_tables import sweep_table
 from mgsim.studies.value_ranges import parse_values
 
 
@@ -60,7 +61,7 @@ def test_bad_points_are_recorded_and_the_rest_go_on():
     assert result["feasible"].values.tolist() == [False, False, True]
     negative, over = study_summary.sweep_problems(result)
     assert "at least 0" in negative and "count=15: Import limit" in over
-    assert [row[1] for row in study_summary.sweep_cells(result)[1:]] == ["-", "63.00", "4.20"]
+    assert [row[2] for row in sweep_table(result).rows] == ["–", "63.00", "4.20"]
 
 
 @pytest.mark.parametrize(

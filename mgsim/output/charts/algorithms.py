@@ -1,7 +1,6 @@
 """A comparison of algorithms."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,15 +10,16 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, NothingToDrawError, named, numbered, text
 from mgsim.output.charts.style import INK, MUTED, series_style
-from mgsim.output.summary import number
+from mgsim.output.compare_summary import rank_order
+from mgsim.output.summary import NEGLIGIBLE, number
 
-_LEAST_PERCENT = 1e-4
+_LEAST_PERCENT = 1e-4  # a logarithmic axis has no place for 0
 
 
 def convergence(study: xr.Dataset, canvas: Canvas) -> None:
     curves, label = _distance(study, study["convergence"].to_numpy())
     axes, evaluations = canvas.axes(label), study["evaluations"].to_numpy()
-    for position in _by_rank(study):
+    for position in rank_order(study):
         # Until a trial is feasible, it counts as the worst.
         own = np.nan_to_num(curves[position], nan=np.inf)
         median, style = np.quantile(own, 0.5, axis=0, method="lower"), series_style(position)
@@ -29,15 +29,13 @@ def convergence(study: xr.Dataset, canvas: Canvas) -> None:
     numbered(axes.xaxis, 8 if canvas.wide else 4, whole=True)
     axes.set_xlim(left=0)
     axes.set_xlabel("Evaluations in each step")
-    canvas.title, canvas.caption = (
-        "Convergence",
-        "The best objective so far, in the median trial. Lower is better.",
-    )
+    canvas.title = "Convergence"
+    canvas.caption = "The best objective so far, in the median trial. Lower is better."
 
 
 def trials(study: xr.Dataset, canvas: Canvas) -> None:
     ends, label = _distance(study, study["objective"].where(study["feasible"]).to_numpy())
-    order = _by_rank(study)
+    order = rank_order(study)
     axes = canvas.panels([""], [1.2 + 0.3 * len(order)])[0]
     for row, position in enumerate(order):
         own, colour = ends[position][np.isfinite(ends[position])], series_style(position)["color"]
@@ -47,9 +45,8 @@ def trials(study: xr.Dataset, canvas: Canvas) -> None:
             axes.fill_between([q1, q3], row - 0.3, row + 0.3, color=colour, zorder=3)
             axes.plot(median, row, "o", color="white", markeredgecolor=INK, markersize=5, zorder=4)
     if study["default_feasible"]:
-        axes.axvline(
-            float(_distance(study, study["default_objective"].to_numpy())[0]), color=MUTED, linestyle="--"
-        )
+        default, _ = _distance(study, study["default_objective"].to_numpy())
+        axes.axvline(float(default), color=MUTED, linestyle="--")
         canvas.key("mgsim's default method", MUTED, "--")
     numbered(axes.xaxis, 7 if canvas.wide else 3)
     _scale(study, axes.xaxis)
@@ -58,16 +55,12 @@ def trials(study: xr.Dataset, canvas: Canvas) -> None:
     axes.grid(False)
     axes.grid(axis="x")
     axes.set_xlabel(text(label))
-    canvas.title = "Where the trials end"
+    canvas.title = "Final objective of the trials"
     canvas.caption = "The line spans the feasible trials, the box their middle half. The dot is the median."
 
 
-def _by_rank(study: xr.Dataset) -> Any:
-    return np.argsort(study["mean_rank"].to_numpy(), kind="stable")
-
-
 def _bounded(study: xr.Dataset) -> bool:
-    return math.isfinite(study["lower_bound"]) and abs(float(study["lower_bound"])) > 1e-6
+    return math.isfinite(study["lower_bound"]) and abs(float(study["lower_bound"])) > NEGLIGIBLE
 
 
 def _distance(study: xr.Dataset, objective: Floats) -> tuple[Floats, str]:

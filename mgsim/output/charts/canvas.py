@@ -21,7 +21,8 @@ from matplotlib.ticker import Formatter, MaxNLocator
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.output.charts.style import MUTED, RED, STYLE, Mark
-from mgsim.output.summary import number, printable
+from mgsim.output.escaping import printable
+from mgsim.output.summary import number
 
 WIDE_IN = 9.0
 _LONGEST_NAME = 18

@@ -6,7 +6,8 @@ import xarray as xr
 from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, bars, named_across
 from mgsim.output.charts.style import BLUE, INK, RED
 from mgsim.output.charts.time_axis import TimeAxis
-from mgsim.output.summary import clock, number
+from mgsim.output.summary import number
+from mgsim.output.timeline import clock
 
 _TOLERANCE = 1e-6  # the audit's, as a share
 

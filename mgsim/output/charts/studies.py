@@ -11,23 +11,8 @@ import xarray as xr
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, named_across, numbered, short, text
 from mgsim.output.charts.style import BLUE, INK, MUTED, ORANGE, RED, series_style
-from mgsim.output.summary import Units, number
-
-# The figures of a point that a report shows, with their titles.
-FIGURES = {
-    "total_cost": "Cost",
-    "total_emission": "Emission",
-    "feasible_share": "Drawn days that pass",
-    "peak_import_mw": "Peak import",
-    "lowest_voltage_pu": "Lowest voltage",
-    "unserved_mwh": "Load not served",
-    "ev_shortfall_mwh": "Vehicles' shortfall",
-    "curtailed_share": "Wind and PV curtailed",
-    "renewable_share": "Share of wind and PV",
-    "loss_mwh": "Losses",
-    "cost_mean": "Mean cost of drawn days",
-    "cost_cvar": "Cost of the dearest 5 %",
-}
+from mgsim.output.study_tables import in_units, title_of
+from mgsim.output.summary import number
 
 _MOST_LINES = 6
 _MOST_MARKED = 40
@@ -134,25 +119,8 @@ def _figure(study: xr.Dataset, variable: str, canvas: Canvas) -> tuple[Floats, s
         raise NothingToDrawError(f"The study has no variable {variable!r}. It has {', '.join(known)}.")
     if study[variable].isnull().all():
         raise NothingToDrawError(f"No point of the study has a value of {variable}.")
-    canvas.title = _title(variable)
+    canvas.title = title_of(variable)
     return in_units(study, variable)
-
-
-def in_units(study: xr.Dataset, variable: str) -> tuple[Floats, str]:
-    """A variable's values in the units shown, and its label."""
-    values, unit = study[variable].to_numpy().astype(float), study[variable].attrs["units"]
-    if variable.endswith(("_mw", "_mwh")):
-        units = Units.of(study)
-        values, unit = values.round(6) * units.factor, units.prefix + unit[1:]
-    elif "share" in variable or variable == "gap":
-        values, unit = 100 * values.round(7), "%"
-    elif unit == "1":
-        unit = "pu" if variable.endswith("_pu") else ""
-    return values, ", ".join(filter(None, (_title(variable), unit)))
-
-
-def _title(variable: str) -> str:
-    return FIGURES.get(variable, variable.replace("_", " ").capitalize())
 
 
 def _numeric(key: xr.DataArray) -> bool:

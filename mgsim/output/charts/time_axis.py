@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, text
-from mgsim.output.timeline import time_grid
+from mgsim.output.timeline import LONGEST_DAY_H, hh_mm, time_grid
 
 _MOST_BLOCKS = 400
 _BLOCKS_H = (0.25, 1, 3, 24, 168)
@@ -75,9 +75,7 @@ class TimeAxis:
 
     def _shown(self, clock_h: float) -> str:
         day, minutes = divmod(round(clock_h * 60), 1440)
-        if self.time.horizon_h <= 25:
-            return "24:00" if (day, minutes) == (1, 0) else f"{minutes // 60:02d}:{minutes % 60:02d}"
-        if minutes:
-            return f"{minutes // 60:02d}:{minutes % 60:02d}"
+        if minutes or self.time.horizon_h <= LONGEST_DAY_H:
+            return "24:00" if (day, minutes) == (1, 0) else hh_mm(minutes)
         date = self.time.date and self.time.date + dt.timedelta(day)
         return f"{date.day} {date:%b}" if date else f"day {day + 1}"

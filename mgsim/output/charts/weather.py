@@ -4,23 +4,18 @@ import math
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, NothingToDrawError, numbered
 from mgsim.output.charts.style import INK, KIND_COLOURS
-from mgsim.system.weather import beta_parameters, weibull_parameters
+from mgsim.output.weather_fit import MIN_STD, QUANTITIES, cdf, quantities_of
 
-# The ending of its variables, its name, its unit, its colour and its distribution.
-QUANTITIES = {
-    "irradiance": ("w_m2", "Irradiance", "W/m²", KIND_COLOURS["pv"], "Beta"),
-    "speed": ("m_s", "Wind speed", "m/s", KIND_COLOURS["wind"], "Weibull"),
-}
+_COLOURS = {"irradiance": KIND_COLOURS["pv"], "speed": KIND_COLOURS["wind"]}
 
 
 def daily_profile(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
     mean, std, _ = _fitted(study, quantity)
-    _, name, unit, colour, _ = QUANTITIES[quantity]
+    (_, name, unit, _), colour = QUANTITIES[quantity], _COLOURS[quantity]
     axes, edges = canvas.axes(f"{name}, {unit}"), np.repeat(np.arange(25), 2)[1:-1]
     low, high = np.repeat([np.maximum(mean - std, 0), mean + std], 2, axis=1)
     axes.fill_between(edges, low, high, color=colour, alpha=0.3, linewidth=0)
@@ -34,29 +29,24 @@ def daily_profile(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
 
 def histograms(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
     mean, std, observed = _fitted(study, quantity)
-    _, name, unit, colour, family = QUANTITIES[quantity]
-    hours = np.flatnonzero(std > 1e-9)
+    (_, name, unit, family), colour = QUANTITIES[quantity], _COLOURS[quantity]
+    hours = np.flatnonzero(std > MIN_STD)
     if not len(hours):
         raise NothingToDrawError(f"{name} doesn't vary in any hour.")
     columns = min(len(hours), 6 if canvas.wide else 3)
     rows = math.ceil(len(hours) / columns)
     canvas.figure.set_size_inches(canvas.width_in, 0.4 + 1.35 * rows)
     for place, hour in enumerate(hours):
-        axes, seen = (
-            canvas.figure.add_subplot(rows, columns, place + 1),
-            observed[hour][np.isfinite(observed[hour])],
-        )
+        axes = canvas.figure.add_subplot(rows, columns, place + 1)
+        seen = observed[hour][np.isfinite(observed[hour])]
         top = 1.05 * (np.nanmax(observed) if quantity == "speed" else seen.max())
         edges = np.linspace(0, top, min(6 + math.isqrt(len(seen)) // 2, 24))
         density, fine = np.histogram(seen, edges, density=True)[0], np.linspace(0, top, 81)
         axes.stairs(density, edges, fill=True, color=colour, linewidth=0)
-        curve = np.diff(_cdf(quantity, fine, mean[[hour]], std[[hour]])) / np.diff(fine)
+        curve = np.diff(cdf(quantity, fine, mean[[hour]], std[[hour]])[0]) / np.diff(fine)
         axes.plot((fine[1:] + fine[:-1]) / 2, curve, color=INK, linewidth=1.3)
-        axes.set(
-            xlim=(0, top),
-            ylim=(0, 1.12 * np.clip(curve.max(), density.max(), 1.5 * density.max())),
-            yticks=[],
-        )
+        height = 1.12 * np.clip(curve.max(), density.max(), 1.5 * density.max())
+        axes.set(xlim=(0, top), ylim=(0, height), yticks=[])
         axes.set_title(f"{hour:02d}:00–{hour + 1:02d}:00", fontsize=10, pad=2)
         numbered(axes.xaxis, 2)
         if place + columns >= len(hours):
@@ -69,20 +59,8 @@ def histograms(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
 
 def _fitted(study: xr.Dataset, quantity: str) -> tuple[Floats, Floats, Floats]:
     """Mean and standard deviation (hour,), and what was observed (hour, observation)."""
-    ending = QUANTITIES[quantity][0] if quantity in QUANTITIES else ""
-    if f"{quantity}_mean_{ending}" not in study:
-        present = " and ".join(repr(q) for q in QUANTITIES if f"{q}_count" in study)
-        raise NothingToDrawError(f"The fit has no {quantity!r}. It has {present}.")
-    mean, std, observed = (
-        study[f"{quantity}_{part}_{ending}"].to_numpy() for part in ("mean", "std", "observed")
-    )
+    if quantity not in (present := quantities_of(study)):
+        raise NothingToDrawError(f"The fit has no {quantity!r}. It has {' and '.join(map(repr, present))}.")
+    names = (f"{quantity}_{part}_{present[quantity].suffix}" for part in ("mean", "std", "observed"))
+    mean, std, observed = (study[name].to_numpy() for name in names)
     return mean, std, observed
-
-
-def _cdf(quantity: str, values: Floats, mean: Floats, std: Floats) -> Floats:
-    if quantity == "speed":
-        shape, scale = weibull_parameters(mean, std)
-        with np.errstate(over="ignore"):
-            return np.asarray(-np.expm1(-((values / scale) ** shape)))
-    a, b, ceiling = beta_parameters(mean, std)
-    return np.asarray(special.betainc(a, b, np.minimum(values / ceiling, 1)))

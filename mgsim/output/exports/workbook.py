@@ -16,7 +16,7 @@ from openpyxl.utils import get_column_letter
 
 from mgsim.errors import InputError
 from mgsim.output.atomic import Writer
-from mgsim.output.summary import printable
+from mgsim.output.escaping import printable
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _HEADING, _SHADE = Font(bold=True), PatternFill("solid", fgColor="E4E7EB")

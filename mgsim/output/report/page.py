@@ -4,9 +4,10 @@ import html
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib.resources import files
+from itertools import zip_longest
 from typing import Any
 
 import matplotlib as mpl
@@ -17,7 +18,8 @@ from matplotlib.axis import Axis
 
 from mgsim.output.charts.canvas import Canvas, Chart, NothingToDrawError
 from mgsim.output.charts.style import STYLE
-from mgsim.output.summary import number, printable
+from mgsim.output.escaping import printable
+from mgsim.output.summary import Lines, Table, number
 
 # At these widths, text of 10 pt comes to 11 px on a phone and to 14 px on a desk.
 _NARROW_IN, _WIDE_IN = 4.6, 10.0
@@ -44,25 +46,6 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Table:
-    """The first `labels` columns are words. Rows in `flagged` show trouble."""
-
-    title: str
-    head: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    caption: str = ""
-    flagged: frozenset[int] = frozenset()
-    labels: int = 1
-
-    @property
-    def blocks(self) -> list[range]:
-        """The rows of each part. A long, narrow table is set as two, side by side."""
-        count = len(self.rows)
-        half = (count + 1) // 2
-        return [range(half), range(half, count)] if count > 30 and len(self.head) <= 4 else [range(count)]
-
-
-@dataclass(frozen=True)
 class Picture:
     canvas: Canvas
     svg: Markup
@@ -78,11 +61,11 @@ class Page:
     good: bool
     tiles: list[Tile]
     problems: list[str] = field(default_factory=list)
-    facts: list[tuple[str, str]] = field(default_factory=list)
+    facts: Lines = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    read: list[tuple[str, str]] = field(default_factory=list)  # what was understood of a file
+    read: Lines = field(default_factory=list)  # what was understood of a file
 
 
 def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -> list[Picture]:
@@ -117,8 +100,16 @@ def render(page: Page, footer: str) -> str:
         ),
     )
     environment.filters["number"] = lambda value: number(value).replace("-", "−")
+    environment.filters["row_blocks"] = _row_blocks
     template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
     return environment.from_string(template).render(page=page, style=Markup(style), footer=footer)
+
+
+def _row_blocks(table: Table) -> list[list[Any]]:
+    """The rows, each with its flag. A long, narrow table is split into two blocks, side by side."""
+    rows = list(zip_longest(table.rows, table.flagged, fillvalue=False))
+    half = (len(rows) + 1) // 2
+    return [rows[:half], rows[half:]] if len(rows) > 30 and len(table.head) <= 4 else [rows]
 
 
 def _drawn(chart: Chart, result: Any, width_in: float) -> tuple[Canvas, Markup]:

@@ -10,7 +10,7 @@ from mgsim.output.charts.canvas import Chart
 from mgsim.output.report.page import Page, Tile, pictures
 from mgsim.output.report.run_tables import asset_table, time_table
 from mgsim.output.study_summary import risk_lines
-from mgsim.output.summary import number
+from mgsim.output.summary import NEGLIGIBLE, number
 from mgsim.output.timeline import horizon_text
 
 _IN_TILES = ("Cost", "Emission", "Gap", "Audit")
@@ -45,7 +45,7 @@ def run_page(result: xr.DataTree) -> Page:
         tiles=_tiles(result),
         problems=summary.problems(result),
         facts=facts + risk_lines(result),
-        notes=[f"{note}." for note in result.attrs["notes"].splitlines()],
+        notes=summary.notes(result),
         pictures=drawn,
         tables=[asset_table(result)] if steps == 1 else [time_table(result), asset_table(result)],
     )
@@ -68,25 +68,22 @@ def _tiles(result: xr.DataTree) -> list[Tile]:
     drawn_mwh -= result["p_mw"].to_numpy()[:, result["kind"].to_numpy() == "ev_fleet"].sum()
     used_mwh = float(drawn_mwh) * attrs["step_minutes"] / 60
 
-    def each(total: float, unit: str) -> str:
-        return f"{number(total / used_mwh)} {unit} for each MWh used" if used_mwh > 1e-9 else ""
+    def total_tile(label: str, text: str, total: float, unit: str) -> Tile:
+        specific = f"{number(total / used_mwh)} {unit} for each MWh used" if used_mwh > NEGLIGIBLE else ""
+        return Tile(label, text, specific)
 
     gap = float(result["gap"]) if "gap" in result else math.nan
+    currency, unit = attrs["currency"], attrs["emission_unit"]
+    emission_tile = total_tile("Emission", summary.emission(emission, unit), emission, unit)
     if math.isnan(gap):
-        distance = Tile("Gap", "Unknown", "no bound was proven" if feasible else "as it is not feasible")
+        proven = "Unknown", "no bound was proven" if feasible else "as it is not feasible"
     else:
-        distance = Tile("Gap", summary.gap_text(gap), "above the optimum, at most")
+        proven = summary.gap_text(gap), "above the optimum, at most"
     how = "replayed in pandapower" if "vm_pu" in result else "every limit recomputed"
-    broken = ", ".join(result["check"].to_numpy()[result["violation"].to_numpy() > 0])
+    violated = ", ".join(result["check"].to_numpy()[result["violation"].to_numpy() > 0])
     return [
-        Tile("Cost", summary.money(cost, attrs["currency"]), each(cost, attrs["currency"])),
-        Tile(
-            "Emission",
-            f"{number(emission, 6)} {attrs['emission_unit']}",
-            each(emission, attrs["emission_unit"]),
-        )
-        if emission
-        else Tile("Emission", "–", "none is counted"),
-        Tile("Audit", "Passed" if feasible else "Failed", how if feasible else broken, feasible),
-        distance,
+        total_tile("Cost", summary.money(cost, currency), cost, currency),
+        emission_tile if emission else Tile("Emission", "–", "none is counted"),
+        Tile("Audit", "Passed" if feasible else "Failed", how if feasible else violated, feasible),
+        Tile("Optimality gap", *proven),
     ]

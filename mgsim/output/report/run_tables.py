@@ -8,14 +8,13 @@ from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import short
 from mgsim.output.charts.money import cost_parts, has_marginal_prices
 from mgsim.output.exports.tables import Rows
-from mgsim.output.report.page import Table
-from mgsim.output.summary import KIND_NAMES, Units, column, money_column
-from mgsim.output.timeline import local_starts
+from mgsim.output.summary import KIND_NAMES, NEGLIGIBLE, Columns, Table, Units, column, money_column
+from mgsim.output.timeline import LONGEST_DAY_H, hh_mm, local_starts
 from mgsim.timegrid import TimeGrid
 
-Columns = list[tuple[str, Floats]]
+Series = list[tuple[str, Floats]]  # a heading and its values
 
-_ONE_OF = KIND_NAMES | {"generator": "Generator", "battery": "Battery", "ev_fleet": "Fleet"}
+_SINGULAR = KIND_NAMES | {"generator": "Generator", "battery": "Battery", "ev_fleet": "Fleet"}
 _MOST_MIXED_ASSETS, _MOST_LIKE_ASSETS = 7, 10
 _MOST_ROWS = 200
 
@@ -34,72 +33,56 @@ def time_table(result: xr.DataTree) -> Table:
     steps = totals(np.ones(rows.steps.steps))
     powers = _powers(result)
     means = np.array([totals(mw) / steps for _, mw in powers]) * units.factor
-    columns = list(zip((label for label, _ in powers), _alike(means)))
+    columns: Columns = [("From", list(shown)), *zip((label for label, _ in powers), _aligned(means))]
     if has_marginal_prices(result):
         price = totals(result["marginal_price_per_mwh"].to_numpy()) / steps
         columns.append((f"Marginal, {currency}/MWh", column(price)))
     columns.append((f"Cost, {currency}", money_column(totals(result["cost"].to_numpy()))))
     if result["total_emission"]:
-        columns.append(
-            (f"Emission, {result.attrs['emission_unit']}", column(totals(result["emission"].to_numpy())))
-        )
+        emitted = totals(result["emission"].to_numpy())
+        columns.append((f"Emission, {result.attrs['emission_unit']}", column(emitted)))
 
-    troubled = np.zeros(rows.steps.steps + 1)  # the last stands for the whole horizon
+    violated = np.zeros(rows.steps.steps + 1)  # the last stands for the whole horizon
     if "violations" in result.children:
-        troubled[result["violations"]["step"].to_numpy()] = 1
-    flagged = frozenset(np.flatnonzero(totals(troubled[:-1])).tolist())
+        violated[result["violations"]["step"].to_numpy()] = 1
+    flagged = (totals(violated[:-1]) > 0).tolist()
     caption = f"Mean power in {units.prefix}W; charging and exports are negative."
-    caption += " The demand charge is in the row of the peak import." * (
-        "demand charge" in cost_parts(result)
-    )
-    caption += " A shaded row has a violation." * bool(flagged) + " schedule.csv has every asset and step."
-    head, cells = zip(*columns)
-    return Table(title, ["From", *head], list(zip(shown, *cells)), caption, flagged)
+    if "demand charge" in cost_parts(result):
+        caption += " The demand charge is in the row of the peak import."
+    caption += " A shaded row has a violation." * any(flagged) + " schedule.csv has every asset and step."
+    return Table(title, columns, caption, flagged)
 
 
 def asset_table(result: xr.DataTree) -> Table:
     units, step_h = Units.of(result), result.attrs["step_minutes"] / 60
     power, watts = result["p_mw"].to_numpy(), f"{units.prefix}W"
-    groups: list[Columns]
+    groups: list[Series]
     if len(power) == 1:
-        ends = [
-            (f"{end}, {watts}", result[n].to_numpy())
-            for end, n in (("Minimum", "p_min_mw"), ("Rating", "p_rated_mw"))
-        ]
-        groups = [
-            [
-                (f"Power, {watts}", power[0]),
-                *ends,
-                (f"Reactive, {units.prefix}var", result["q_mvar"].to_numpy()[0]),
-            ]
-        ]
+        p_min, p_rated, q = (result[name].to_numpy().ravel() for name in ("p_min_mw", "p_rated_mw", "q_mvar"))
+        headings = f"Power, {watts}", f"Minimum, {watts}", f"Rating, {watts}", f"Reactive, {units.prefix}var"
+        groups = [list(zip(headings, (power[0], p_min, p_rated, q)))]
     else:
         fed, drawn = (np.maximum(sign * power, 0).sum(axis=0) * step_h for sign in (1, -1))
         groups = [
             [(f"Fed in, {watts}h", fed), (f"Drawn, {watts}h", drawn)],
             [(f"Lowest, {watts}", power.min(axis=0)), (f"Highest, {watts}", power.max(axis=0))],
         ]
-    columns = {
-        "Asset": result["asset"].to_numpy().tolist(),
-        "Kind": [_ONE_OF[k] for k in result["kind"].to_numpy()],
-    }
-    if len(set(columns["Kind"])) == 1:
-        del columns["Kind"]
+    columns: Columns = [("Asset", result["asset"].to_numpy().tolist())]
+    if len(set(kinds := result["kind"].to_numpy())) > 1:
+        columns.append(("Kind", [_SINGULAR[kind] for kind in kinds]))
     labels = len(columns)
     for group in groups:
-        written = _alike(np.array([values for _, values in group]) * units.factor, 5)
-        columns |= {
-            label: cells for (label, values), cells in zip(group, written) if (abs(values) > 1e-6).any()
-        }
-    return Table("Assets", list(columns), list(zip(*columns.values())), labels=labels)
+        written = _aligned(np.array([values for _, values in group]) * units.factor, 5)
+        columns += [(head, cells) for (head, v), cells in zip(group, written) if (abs(v) > NEGLIGIBLE).any()]
+    return Table("Assets", columns, labels=labels)
 
 
-def _alike(columns: Floats, digits: int = 4) -> list[list[str]]:
+def _aligned(columns: Floats, digits: int = 4) -> list[list[str]]:
     """Columns (column, row) of one unit, with the same decimals."""
     return list(np.reshape(column(columns.ravel(), digits), columns.shape).tolist())
 
 
-def _powers(result: xr.DataTree) -> Columns:
+def _powers(result: xr.DataTree) -> Series:
     names, kinds, power = (result[name].to_numpy() for name in ("asset", "kind", "p_mw"))
     powers = list(zip(map(short, names.tolist()), power.T))
     if len(powers) > (_MOST_LIKE_ASSETS if len(set(kinds)) == 1 else _MOST_MIXED_ASSETS):
@@ -108,7 +91,7 @@ def _powers(result: xr.DataTree) -> Columns:
         ]
     powers.append(("Load", result["load_mw"].to_numpy()))
     others = ("Not served", result["unserved_mw"].to_numpy()), ("Losses", result["loss_mw"].to_numpy())
-    return powers + [(label, mw) for label, mw in others if (np.abs(mw) > 1e-6).any()]
+    return powers + [(label, mw) for label, mw in others if (np.abs(mw) > NEGLIGIBLE).any()]
 
 
 def _row_labels(time: TimeGrid) -> tuple[pd.Index, str]:
@@ -118,10 +101,10 @@ def _row_labels(time: TimeGrid) -> tuple[pd.Index, str]:
     if time.date is None:
         minutes = np.rint(time.edges_h[:-1] * 60).astype(int)
         days = [f"day {day + 1}" for day in (minutes // 1440 if span < 2 else minutes // 1440 // 30 * 30)]
-        clocks = [f"{m // 60 % 24:02d}:{m % 60:02d}" for m in minutes]
+        clocks = list(map(hh_mm, minutes))
         both = clocks if time.horizon_h <= 24 else list(map(", ".join, zip(days, clocks)))
         return pd.Index(days if span else both), title
     starts = local_starts(time)
-    form = ("%H:%M" if time.horizon_h <= 25 else "%d %b %H:%M", "%a %d %b", "%b %Y")[span]
+    form = ("%H:%M" if time.horizon_h <= LONGEST_DAY_H else "%d %b %H:%M", "%a %d %b", "%b %Y")[span]
     clocks_change = starts[0].utcoffset() != starts[-1].utcoffset()
     return starts.strftime(form + " %Z" * (clocks_change and not span)), title
