@@ -12,7 +12,7 @@ class MgsimError(Exception):
 
 
 class InputError(MgsimError, ValueError):
-    """Bad input. Each argument is one problem: the file, the place, the cause and the cure."""
+    """Bad input. Each argument is one problem: the file, the place, the cause and the remedy."""
 
 
 class OutputError(MgsimError):

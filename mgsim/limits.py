@@ -16,7 +16,7 @@ EXTENDS_DEPTH = 20
 DAY_CELLS = 5_000_000
 # Steps times states times wind and PV assets.
 WEATHER_STATES = 50_000_000
-# The values of all drawn days, which a result holds in memory: 4 GB.
+# The values of all Monte Carlo samples, which a result holds in memory: 4 GB.
 RESULT_CELLS = 500_000_000
 
 

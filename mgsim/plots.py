@@ -47,12 +47,12 @@ def generators(result: _Result) -> Figure:
 
 
 def renewables(result: _Result) -> Figure:
-    """Wind and PV: the band on offer, what is used and what is curtailed."""
+    """Wind and PV: the band of available power, what is used and what is curtailed."""
     return _of_run(supply.renewables, result)
 
 
 def storage(result: _Result) -> Figure:
-    """The charge of batteries and fleets."""
+    """The state of charge of batteries and fleets."""
     return _of_run(stores.storage, result)
 
 
@@ -72,17 +72,17 @@ def loading(result: _Result) -> Figure:
 
 
 def costs(result: _Result) -> Figure:
-    """The cost, by what it pays for."""
+    """The cost, split into its parts."""
     return _of_run(money.costs, result)
 
 
 def drawn_days(result: _Result) -> Figure:
-    """The spread of the drawn days' costs."""
+    """A histogram of the costs of the Monte Carlo samples."""
     return _of_run(money.drawn_days, result)
 
 
 def marginal_price(result: _Result) -> Figure:
-    """What one more MWh would add in each step."""
+    """The cost of one more MWh of load in each step."""
     return _of_run(money.marginal_price, result)
 
 
@@ -92,7 +92,7 @@ def sweep(result: _Result, variable: str = "total_cost") -> Figure:
 
 
 def hosting(result: _Result, variable: str = "total_cost") -> Figure:
-    """A variable of each value that a hosting search tried, with the limit."""
+    """A variable of each value that a hosting search tried, with the hosting capacity."""
     return _of_study("hosting", partial(studies.hosting, variable=variable), result)
 
 
@@ -107,7 +107,7 @@ def convergence(result: _Result) -> Figure:
 
 
 def trials(result: _Result) -> Figure:
-    """Box plots of where each compared algorithm's trials end."""
+    """Box plots of each compared algorithm's final objective."""
     return _of_study("compare", algorithms.trials, result)
 
 

@@ -53,5 +53,5 @@ def run_app() -> None:
         say_error(*map(str, error.args))
         sys.exit(2 if isinstance(error, InputError | OutputError) else 1)
     except MemoryError:
-        say_error("The machine ran out of memory. Use fewer steps, assets or drawn days.")
+        say_error("The machine ran out of memory. Use fewer steps, assets or Monte Carlo samples.")
         sys.exit(1)

@@ -7,6 +7,7 @@ import typer
 
 import mgsim
 from mgsim.cli import options
+from mgsim.cli.options import option
 
 
 def command(
@@ -17,14 +18,11 @@ def command(
     ],
     tolerance: Annotated[
         float | None,
-        typer.Option(
-            metavar="MW",
-            help="The least violation that counts. By default, that of 4 decimals.",
-        ),
+        option("MW", "The smallest violation that counts. By default, rounding to 4 decimals passes."),
     ] = None,
     settings: options.Set = None,
 ) -> None:
-    """Cost anyone's schedule, and list each constraint that it breaks."""
+    """Compute the cost of any schedule, and list each constraint that it violates."""
     from mgsim.cli.printing import print_notes, print_run
 
     result = mgsim.audit_schedule(options.load_scenario(scenario, settings), schedule, tolerance_mw=tolerance)

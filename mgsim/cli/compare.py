@@ -5,19 +5,18 @@ from typing import Annotated
 import typer
 
 from mgsim.cli import options
+from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
 
 
 def command(
     scenario: options.ScenarioArgument,
     solvers: Annotated[
-        str | None,
-        typer.Option(metavar="A,B", help="Some of eo, gwo, pso, de, rao, goa, eefo, omf. By default, all."),
+        str | None, option("A,B", "Some of eo, gwo, pso, de, rao, goa, eefo, omf. By default, all.")
     ] = None,
-    trials: Annotated[int, typer.Option(metavar="N", help="Runs of each algorithm.")] = 30,
+    trials: Annotated[int, option("N", "Runs of each algorithm.")] = 30,
     evaluations: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The budget in each step: 20,000, unless [dispatch] sets another."),
+        int | None, option("N", "The budget in each step: 20,000, unless [dispatch] sets another.")
     ] = None,
     output: options.Output = None,
     settings: options.Set = None,
@@ -25,7 +24,7 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compare bare algorithms on equal budgets and paired seeds."""
+    """Compare algorithms, without warm start or refinement, on equal budgets and paired seeds."""
     from mgsim.optimizers.registry import NAMES
 
     loaded = options.load_scenario(scenario, settings, seed=seed)

@@ -7,40 +7,37 @@ from typing import Annotated
 import typer
 
 from mgsim.cli import terminal
+from mgsim.cli.options import option
 from mgsim.errors import InputError
 
 _KEYWORD = re.compile(r'`(\w+)`|\b(date_order|decimal|stamps) = "([^"]*)"')
 
 
-def _option(metavar: str, description: str) -> object:
-    return typer.Option(metavar=metavar, help=description)
-
-
 def command(
     weather: Annotated[Path, typer.Argument(metavar="WEATHER", help="A file of weather history.")],
     timezone: Annotated[
-        str, _option("ZONE", "The site's zone, such as Europe/Berlin. Hours are on its clock.")
+        str, option("ZONE", "The site's zone, such as Europe/Berlin. Hours are on its clock.")
     ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE.csv", help="Where to write.")
-    ] = Path("outputs/fit.csv"),
-    months: Annotated[str | None, _option("LIST", "The months that count, such as 6,7,8 or 11-2.")] = None,
-    hub_height_m: Annotated[float | None, _option("M", "Bring the wind to this height.")] = None,
+    output: Annotated[Path, option("FILE.csv", "Where to write.", "--output", "-o")] = Path(
+        "outputs/fit.csv"
+    ),
+    months: Annotated[str | None, option("LIST", "The months that count, such as 6,7,8 or 11-2.")] = None,
+    hub_height_m: Annotated[float | None, option("M", "Bring the wind to this height.")] = None,
     measured_height_m: Annotated[
-        float | None, _option("M", "The wind's height, if the file doesn't say. 10 by default.")
+        float | None, option("M", "The wind's height, if the file doesn't say. 10 by default.")
     ] = None,
     shear: Annotated[
         float,
         typer.Option(metavar="X", show_default="1/7", help="The exponent of the wind's growth with height."),
     ] = 1 / 7,
-    irradiance: Annotated[str | None, _option("COLUMN", "The column of irradiance.")] = None,
-    wind: Annotated[str | None, _option("COLUMN", "The column of wind speed.")] = None,
-    temperature: Annotated[str | None, _option("COLUMN", "The column of air temperature.")] = None,
-    file_timezone: Annotated[str | None, _option("ZONE", "The zone of stamps that have none.")] = None,
-    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "The order of day, month and year.")] = None,
-    stamps: Annotated[str | None, _option("start|end", "Which end of its interval a stamp marks.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The sheet of an Excel file.")] = None,
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
+    irradiance: Annotated[str | None, option("COLUMN", "The column of irradiance.")] = None,
+    wind: Annotated[str | None, option("COLUMN", "The column of wind speed.")] = None,
+    temperature: Annotated[str | None, option("COLUMN", "The column of air temperature.")] = None,
+    file_timezone: Annotated[str | None, option("ZONE", "The zone of stamps that have none.")] = None,
+    date_order: Annotated[str | None, option("dmy|mdy|ymd", "The order of day, month and year.")] = None,
+    stamps: Annotated[str | None, option("start|end", "Which end of its interval a stamp marks.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The sheet of an Excel file.")] = None,
+    decimal: Annotated[str | None, option(".|,", "The decimal mark.")] = None,
 ) -> None:
     """Turn weather history into the hourly means and standard deviations that wind and pv take."""
     from mgsim.cli.printing import print_fit
@@ -94,7 +91,7 @@ def _months(text: str) -> list[int]:
 
 
 def _with_flags(message: str) -> str:
-    """Messages name keywords, which are flags here."""
+    """Rewrite the Python keywords in a message as the flags of this command."""
     return _KEYWORD.sub(
         lambda m: f"--{(m[1] or m[2]).replace('_', '-')}" + (f" {m[3]}" if m[3] else ""), message
     )

@@ -10,32 +10,27 @@ from mgsim.errors import InputError
 
 NOT_FEASIBLE = 3  # the exit status
 
+
+def option(metavar: str, description: str, *flags: str) -> object:
+    return typer.Option(*flags, metavar=metavar, help=description)
+
+
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name.")
 ]
 Output = Annotated[
-    Path | None,
-    typer.Option(
-        "--output", "-o", metavar="DIR", help="Where to write. By default, a folder under outputs/."
-    ),
+    Path | None, option("DIR", "Where to write. By default, a folder under outputs/.", "--output", "-o")
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a key, such as ev_fleet.vans.count=80. Repeatable."
-    ),
+    option("KEY=VALUE", "Change a key, such as ev_fleet.vans.count=80. Repeatable.", "--set"),
 ]
-Samples = Annotated[int | None, typer.Option(metavar="N", help="The number of Monte Carlo samples.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all random numbers.")]
+Samples = Annotated[int | None, option("N", "The number of Monte Carlo samples.")]
+Seed = Annotated[int | None, option("N", "The seed of all random numbers.")]
 Workers = Annotated[
-    int | None,
-    typer.Option(
-        metavar="N", help="Local processes. By default, one for a small job and all cores otherwise."
-    ),
+    int | None, option("N", "Local processes. By default, one for a small job and all cores otherwise.")
 ]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="URL", help="A Dask cluster, such as tcp://HOST:8786.")
-]
+Scheduler = Annotated[str | None, option("URL", "A Dask cluster, such as tcp://HOST:8786.")]
 
 
 def changes(

@@ -5,17 +5,15 @@ from typing import Annotated
 import typer
 
 from mgsim.cli import options
+from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
 
 
 def command(
     scenario: options.ScenarioArgument,
-    points: Annotated[int, typer.Option(metavar="N", help="Points on the front, with both its ends.")] = 11,
+    points: Annotated[int, option("N", "Points on the front, with both its ends.")] = 11,
     method: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME", help="caps: least cost under emission caps. moeo: the multi-objective EO."
-        ),
+        str, option("NAME", "caps: least cost under emission caps. moeo: the multi-objective EO.")
     ] = "caps",
     output: options.Output = None,
     settings: options.Set = None,
@@ -23,7 +21,7 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Find the front between cost and emission, and what the emission avoided costs."""
+    """Find the Pareto front between cost and emission, and the cost of abatement."""
     loaded = options.load_scenario(scenario, settings, seed=seed)
     folder = destination(output, scenario, "pareto")
     result = run_and_save(

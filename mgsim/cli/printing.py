@@ -1,8 +1,6 @@
 """Prints each kind of result on the terminal. Commands import this late, as it loads NumPy and xarray."""
 
 import textwrap
-from collections.abc import Callable
-from typing import Any
 
 import xarray as xr
 
@@ -80,12 +78,3 @@ def _print_table(table: summary.Table, max_rows: int | None = None) -> None:
     say_table([titles, units, *rows] if any(units) else [titles, *rows], range(table.labels, len(titles)))
     if table.caption:
         say("", *textwrap.wrap(table.caption, 100))
-
-
-PRINTERS: dict[str, Callable[[Any], None]] = {
-    "run": print_run,
-    "sweep": print_sweep,
-    "hosting": print_hosting,
-    "pareto": print_pareto,
-    "compare": print_compare,
-}

@@ -3,18 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import mgsim
 from mgsim.cli import terminal
 from mgsim.cli.export import ResultArgument
+from mgsim.cli.options import option
 
 
 def command(
     result: ResultArgument,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="PATH", help="A file or a folder. By default, the result's."),
+        Path | None, option("PATH", "A file or a folder. By default, the result's.", "--output", "-o")
     ] = None,
 ) -> None:
     """Write the report of a saved run or study."""

@@ -16,7 +16,7 @@ def command(
     samples: options.Samples = None,
     seed: options.Seed = None,
     regret: Annotated[
-        bool, typer.Option("--regret", help="Compare each drawn day with perfect foresight.")
+        bool, typer.Option("--regret", help="Compare each sampled day with perfect foresight.")
     ] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

@@ -21,7 +21,7 @@ def destination(output: Path | None, scenario: str, study: str = "") -> Path:
 
 
 def run_and_save(command: str, folder: Path, /, *args: Any, **kwargs: Any) -> Any:
-    """Call `mgsim.<command>(*args, **kwargs)`, then save, print and return its result."""
+    """Call `mgsim.<command>`, save its result, show it with `printing.print_<command>`, and return it."""
     checkpoints = folder / f".{command}-checkpoints"
     try:
         with terminal.progress() as progress:
@@ -36,7 +36,7 @@ def run_and_save(command: str, folder: Path, /, *args: Any, **kwargs: Any) -> An
                 terminal.say_error("Interrupted. Finished work is kept: the same command goes on from there.")
         raise
     shutil.rmtree(checkpoints, ignore_errors=True)
-    printing.PRINTERS[command](result)
+    getattr(printing, f"print_{command}")(result)
     printing.print_notes(result)
     terminal.say("", f"Saved in {folder}: {', '.join(path.name for path in paths)}")
     return result

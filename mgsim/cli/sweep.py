@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-import typer
-
 from mgsim.cli import options
+from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
 from mgsim.errors import InputError
 
@@ -13,9 +12,8 @@ def command(
     scenario: options.ScenarioArgument,
     vary: Annotated[
         list[str],
-        typer.Option(
-            metavar="KEY=VALUES",
-            help="A list (smart,v2g) or a range (0..200:50, 2025-03-01..2025-03-31). Repeatable.",
+        option(
+            "KEY=VALUES", "A list (smart,v2g) or a range (0..200:50, 2025-03-01..2025-03-31). Repeatable."
         ),
     ],
     output: options.Output = None,

@@ -1,4 +1,4 @@
-"""All that is printed goes through here, so that users' text stays text."""
+"""All printing goes through here, so that control characters in a user's text are escaped."""
 
 import sys
 import time
@@ -9,7 +9,7 @@ from typing import TextIO
 from mgsim.output.escaping import printable
 from mgsim.progress import Progress
 
-_MOST_PROBLEMS = 40
+_MAX_PROBLEMS = 40
 _LOG_INTERVAL_S = 5  # between progress lines in a log, so that a short job writes none
 
 
@@ -35,15 +35,15 @@ def say_error(*problems: str) -> None:
     if len(problems) == 1:
         say(f"Error: {problems[0]}", stream=sys.stderr)
         return
-    lines = [f"Error: {len(problems)} problems.", *(f"- {problem}" for problem in problems[:_MOST_PROBLEMS])]
-    if len(problems) > _MOST_PROBLEMS:
-        lines.append(f"…and {len(problems) - _MOST_PROBLEMS} more.")
+    lines = [f"Error: {len(problems)} problems.", *(f"- {problem}" for problem in problems[:_MAX_PROBLEMS])]
+    if len(problems) > _MAX_PROBLEMS:
+        lines.append(f"…and {len(problems) - _MAX_PROBLEMS} more.")
     say(*lines, stream=sys.stderr)
 
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A bar on a terminal. Elsewhere, a line now and then, once the work has proved long."""
+    """Show progress as a bar on a terminal, and elsewhere as a line every few seconds."""
     from mgsim.compiled import on_compiling
 
     notice = "Compiling the solver. Only the first run waits for this."

@@ -20,6 +20,11 @@ from mgsim.simulation.result import schedule_tree
 from mgsim.simulation.variables import day_values
 from mgsim.system.model import Schedule, System
 
+_ROUNDING = 0.6e-4  # in the file's unit: half of the fourth decimal, with a margin
+_RELATIVE_MW, _RELATIVE_KW = 1e-4, 1e-5  # on voltages, loadings and emission; a file in kW has more digits
+_MIN_RELATIVE = 1e-7  # the accuracy of the power flow
+_FLOAT_ERROR = 1e-13  # of a typical power: the last digits of a sum
+
 
 def audit_schedule(
     scenario: Source, schedule: str | os.PathLike[str], *, tolerance_mw: float | None = None
@@ -52,12 +57,11 @@ def audit_schedule(
 
 def _tolerance(system: System, unit_mw: float, asked_mw: float | None) -> Tolerance:
     hours = max(system.time.horizon_h, 1)
-    rounding_mw = max(0.6e-4 * unit_mw, system.tolerance_mw)
-    share = 1e-4 if unit_mw == 1 else 1e-5
+    rounding_mw = max(_ROUNDING * unit_mw, system.tolerance_mw)
+    share = _RELATIVE_MW if unit_mw == 1 else _RELATIVE_KW
     if asked_mw is not None:
-        asked_mw = max(asked_mw, 1e-13 * system.typical_mw)  # the last digits of a sum
-        return Tolerance(
-            asked_mw, asked_mw, asked_mw * hours, min(max(asked_mw / system.typical_mw, 1e-7), share)
-        )
+        asked_mw = max(asked_mw, _FLOAT_ERROR * system.typical_mw)
+        share = min(max(asked_mw / system.typical_mw, _MIN_RELATIVE), share)
+        return Tolerance(asked_mw, asked_mw, asked_mw * hours, share)
     columns = len(system.sources) + len(system.storage_names) + 1
     return Tolerance(2 * rounding_mw, columns * rounding_mw, hours * rounding_mw, share)

@@ -6,6 +6,7 @@ from mgsim.output.summary import Units
 from mgsim.scenario.core import Scenario, Source, readings_of
 from mgsim.simulation.day import prepare
 from mgsim.simulation.variables import assets
+from mgsim.text import counted
 
 
 def check(scenario: Source) -> str:
@@ -14,15 +15,12 @@ def check(scenario: Source) -> str:
     system = prepare(loaded).system
     time, units, load_mw = system.time, Units.for_size(system.typical_mw), system.load_mw
     start = f", from {time.date} in {time.timezone}" if time.date else ""
+    losses = "Kron losses" if system.kron else "one bus"
     rows = {
-        "Time": f"{time.steps} step{'s' * (time.steps > 1)} of {time.step_minutes:g} min{start}",
+        "Time": f"{counted(time.steps, 'step')} of {time.step_minutes:g} min{start}",
         "Load": f"{units.energy(load_mw.sum() * time.step_h)}, peak {units.power(load_mw.max())}",
         "Assets": ", ".join(f"{count} {kind}" for kind, count in Counter(assets(system).values()).items()),
-        "Network": system.network.describe()
-        if system.network
-        else "Kron losses"
-        if system.kron
-        else "one bus",
+        "Network": system.network.describe() if system.network else losses,
     }
     if not system.tie.present:
         rows["Grid"] = "none: islanded"

@@ -62,14 +62,18 @@ def fit(
     columns = {"irradiance": irradiance, "wind": wind, "temperature": temperature}
     history = read_weather(table, Timing(timezone, file_timezone, date_order, stamps), columns, hub_height_m)
     observed = {key: _by_hour(hours, chosen) for key, hours in history.items()}
-    said = {key: history[key].said if key in history else "no such column, so not fitted" for key in columns}
+    understood = {
+        key: history[key].said if key in history else "no such column, so not fitted" for key in columns
+    }
     for key, values in list(observed.items()):
         sparse = np.flatnonzero(np.isfinite(values).sum(axis=1) < 2) + 1
         if len(sparse) == 24:
             del observed[key]
-            said[key] += "; not fitted, as the chosen months hold less than two days of it"
+            understood[key] += "; not fitted, as the chosen months hold less than two days of it"
         elif len(sparse):
-            said[key] += f"; too few values in hours {', '.join(map(str, sparse))}, which are left as gaps"
+            understood[key] += (
+                f"; too few values in hours {', '.join(map(str, sparse))}, which are left as gaps"
+            )
     if not observed.keys() & {"irradiance", "wind"}:
         raise InputError(
             f"{path}: has less than two days of sun or wind in months {', '.join(map(str, chosen))}. "
@@ -81,11 +85,11 @@ def fit(
     if "wind" in observed:
         factor, how = _to_hub(measured_height_m or history["wind"].height_m, hub_height_m, shear)
         variables |= _fitted(observed["wind"] * factor, "speed", "m s-1")
-        said["wind"] += f"; {how}"
+        understood["wind"] += f"; {how}"
     if "temperature" in observed:
         mean_c = _moments(observed["temperature"])[1]
         variables["ambient_c"] = _variable("hour", mean_c, "mean air temperature", "degC")
-    lines = [f"{path.name}: {table.describe()}", *(f"{key}: {text}" for key, text in said.items())]
+    lines = [f"{path.name}: {table.describe()}", *(f"{key}: {text}" for key, text in understood.items())]
     hour = _variable("hour", np.arange(1, 25), f"hour ending, in {timezone}", "h")
     attrs = {"study": "fit", "understood": "\n".join(lines), "source": path.name, "timezone": timezone}
     attrs |= {"months": " ".join(map(str, sorted(set(chosen)))), "version": __version__}
@@ -101,7 +105,7 @@ def _by_hour(hours: Hours, months: list[int]) -> Floats:
 
 
 def _to_hub(measured_m: float | None, hub_m: float | None, shear: float) -> tuple[float, str]:
-    """The factor on wind speed, and how it came about."""
+    """The factor that brings wind speed to hub height, and a description of it."""
     height = measured_m or _STANDARD_HEIGHT_M
     said = f"measured at {height:g} m" + " (assumed; see `measured_height_m`)" * (measured_m is None)
     if hub_m is None:

@@ -48,13 +48,10 @@ def _toml(table: merge.Raw) -> str:
     """A section for each table and asset, with what is nested deeper inline, as people write it."""
     sections = [("", {key: value for key, value in table.items() if not isinstance(value, dict)})]
     for key, value in table.items():
-        if isinstance(value, dict):
-            named = (
-                {f"{key}.{_key(name)}": asset for name, asset in value.items()}
-                if key in ASSETS
-                else {key: value}
-            )
-            sections += [(f"\n[{title}]\n", keys) for title, keys in named.items()]
+        if isinstance(value, dict) and key in ASSETS:
+            sections += [(f"\n[{key}.{_key(name)}]\n", asset) for name, asset in value.items()]
+        elif isinstance(value, dict):
+            sections.append((f"\n[{key}]\n", value))
     return "".join(
         title + "".join(f"{_key(k)} = {_value(v)}\n" for k, v in keys.items()) for title, keys in sections
     )

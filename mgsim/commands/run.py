@@ -1,4 +1,4 @@
-"""The main job: the day-ahead schedule, and the drawn days."""
+"""The main job: the day-ahead schedule, and its Monte Carlo samples."""
 
 import os
 
@@ -8,7 +8,7 @@ import xarray as xr
 from mgsim import limits
 from mgsim.errors import InputError
 from mgsim.optimizers.task import Algorithm
-from mgsim.parallel.checkpoints import Piece, key
+from mgsim.parallel.checkpoints import Arrays, key
 from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
 from mgsim.scenario import bundled
@@ -19,6 +19,8 @@ from mgsim.simulation.variables import VARIABLES, assets
 from mgsim.studies import monte_carlo, risk
 from mgsim.studies.variables import labelled
 from mgsim.system.model import System
+
+_MIN_BLOCK_DAYS = 10  # with fewer, sending and saving a block would outweigh solving it
 
 
 def run(
@@ -35,19 +37,19 @@ def run(
 ) -> xr.DataTree:
     """Schedule a scenario: a path, a bundled name, a dictionary or a `Scenario`.
 
-    `samples` is the number of drawn days, and `regret` compares each with perfect foresight. They run on
-    `workers` local processes or on the Dask cluster at `scheduler`; by default, on all cores if they are
-    many. Finished days are kept in the folder `checkpoints`, if one is given, and found there again.
+    `samples` is the number of Monte Carlo samples, and `regret` compares each with perfect foresight. They
+    run on `workers` local processes or on the Dask cluster at `scheduler`; by default, on all cores if they
+    are many. Finished days are kept in the folder `checkpoints`, so that a later call can resume.
     """
     job = day.prepare(Scenario.load(scenario, sampling_keys(samples, seed)), solver)
     count = job.system.uncertainty.samples
     if regret and not count:
-        raise InputError("Regret needs drawn days. Ask for some, such as with --samples 100.")
+        raise InputError("Regret needs Monte Carlo samples. Ask for some, such as with --samples 100.")
     limits.require_within(
         count * _values_per_day(job.system),
         limits.RESULT_CELLS,
-        "values of drawn days",
-        "Draw fewer, or use a sweep over `uncertainty.samples`, which keeps only the risk figures.",
+        "values of Monte Carlo samples",
+        "Use fewer, or use a sweep over `uncertainty.samples`, which keeps only the risk figures.",
     )
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         progress("Planning", 0, 0)
@@ -55,7 +57,7 @@ def run(
         ahead = day.day_ahead(job, plan, progress)
         if not count:
             return result_tree(job, plan, ahead)
-        values = _drawn_days(pool, monte_carlo.SampleInputs.of(job, plan, ahead, regret), solver)
+        values = _sample_values(pool, monte_carlo.SampleInputs.of(job, plan, ahead, regret), solver)
     tree = result_tree(job, plan, ahead, {name: values[name] for name in values if name in VARIABLES})
     further = {name: values[name] for name in values if name not in VARIABLES}
     tree["samples"].update(labelled(further, tree.attrs, ("sample",)))
@@ -64,21 +66,20 @@ def run(
     return tree
 
 
-def _drawn_days(pool: Workers, inputs: monte_carlo.SampleInputs, solver: Algorithm | None) -> Piece:
+def _sample_values(pool: Workers, inputs: monte_carlo.SampleInputs, solver: Algorithm | None) -> Arrays:
     count = inputs.job.system.uncertainty.samples
-    blocks = monte_carlo.blocks(count, least=10)
+    blocks = monte_carlo.blocks(count, least=_MIN_BLOCK_DAYS)
     # A plan that met its time limit may differ from run to run, so the schedule is part of the key.
-    planned = inputs.promised_mw.tolist(), inputs.plan.reference.answer.schedule.slot_mw.tolist()
+    planned = inputs.scheduled_mw.tolist(), inputs.plan.reference.answer.schedule.slot_mw.tolist()
     whole = key("days", inputs.job.resolved, planned, inputs.regret)
     # No key can tell whether a user's own algorithm has changed, so its days are not kept.
     keys = None if solver else [key(whole, block.start, block.stop) for block in blocks]
-    values = {name: np.empty((count, *one.shape), one.dtype) for name, one in inputs.blank.items()}
+    values = {name: np.empty((count, *one.shape), one.dtype) for name, one in inputs.failed_values.items()}
     sizes = [len(block) for block in blocks]
-    for index, piece in pool.map(
-        monte_carlo.block_values, inputs, blocks, "Drawn days", keys=keys, sizes=sizes
-    ):
+    solved = pool.map(monte_carlo.block_values, inputs, blocks, "Monte Carlo samples", keys=keys, sizes=sizes)
+    for index, result in solved:
         for name, column in values.items():
-            column[blocks[index].start : blocks[index].stop] = piece[name]
+            column[blocks[index].start : blocks[index].stop] = result[name]
     return values
 
 

@@ -14,7 +14,7 @@ Writer = Callable[[Path], object]
 
 EARLIER = "earlier"
 
-_CURES = {
+_REMEDIES = {
     errno.EISDIR: "Choose another name with -o.",
     errno.EEXIST: "Choose another name with -o.",
     errno.ENAMETOOLONG: "Choose a shorter name with -o.",
@@ -58,8 +58,8 @@ def write_files(folder: Path, writers: Mapping[str, Writer], set_aside: Sequence
         with ExitStack() as undo:
             for number, (source, target) in enumerate(moves):
                 kept = staging / f"kept-{number}"
-                _keep(target, kept)
-                undo.callback(_take_back, source, target, kept)
+                _back_up(target, kept)
+                undo.callback(_undo_move, source, target, kept)
                 source.replace(target)
             undo.pop_all()
     except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
@@ -83,7 +83,7 @@ def _require_replaceable(target: Path) -> None:
         raise PermissionError(errno.EACCES, "it is read-only")
 
 
-def _take_back(source: Path, target: Path, kept: Path) -> None:
+def _undo_move(source: Path, target: Path, kept: Path) -> None:
     with suppress(OSError):
         if not source.exists():
             target.replace(source)
@@ -91,7 +91,7 @@ def _take_back(source: Path, target: Path, kept: Path) -> None:
                 kept.replace(target)
 
 
-def _keep(target: Path, earlier: Path) -> None:
+def _back_up(target: Path, earlier: Path) -> None:
     if target.exists():
         try:
             earlier.hardlink_to(target)
@@ -101,5 +101,5 @@ def _keep(target: Path, earlier: Path) -> None:
 
 def _failure(target: Path, error: Exception) -> OutputError:
     cause = getattr(error, "strerror", None) or error
-    cure = _CURES.get(getattr(error, "errno", 0), "Check the free space, or choose another place with -o.")
+    cure = _REMEDIES.get(getattr(error, "errno", 0), "Check the free space, or choose another place with -o.")
     return OutputError(f"{target}: can't be written: {cause}. {cure} Earlier results are unchanged.")

@@ -17,12 +17,12 @@ Result: TypeAlias = xr.DataTree | xr.Dataset
 STUDIES = ("sweep", "hosting", "pareto", "compare")
 FILES = {"run": "result.nc"} | {study: f"{study}.nc" for study in STUDIES}
 
-_PACKED_FROM = 50_000  # values; below this, compression costs more than it saves
+_COMPRESSED_FROM = 50_000  # values; below this, compression costs more than it saves
 _NEEDED_BY_A_RUN = ("time", "asset", "kind", "p_mw", "q_mvar", "load_mw", "total_cost", "feasible")
 
 
 def kind_of(result: Result) -> str:
-    """'run', or the name of the study."""
+    """Return 'run' for a run, and otherwise the name of the study."""
     if not isinstance(result, xr.DataTree | xr.Dataset) or not {"study", "scenario"} & set(result.attrs):
         raise InputError(
             f"This {type(result).__name__} is not a result of mgsim. Give that of a run or a study."
@@ -39,7 +39,7 @@ def root_of(result: Result) -> xr.Dataset:
 
 
 def write_netcdf(result: Result, path: Path) -> None:
-    """Group by group, since `to_netcdf` first spends a third of a second on importing Dask's cluster."""
+    """Write group by group, since `to_netcdf` first spends a third of a second on importing Dask."""
     with netCDF4.Dataset(path.absolute(), "w") as file:
         for node in as_tree(result).subtree:
             group = node.to_dataset()
@@ -59,7 +59,7 @@ def _encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
         return {"dtype": "S1"}
     if variable.dims == (name,) and variable.dtype.kind == "f":
         return {"_FillValue": None}  # CF allows no gap in a coordinate
-    large = variable.size >= _PACKED_FROM and variable.dtype.kind in "fib"
+    large = variable.size >= _COMPRESSED_FROM and variable.dtype.kind in "fib"
     return {"zlib": True, "complevel": 1} if large else {}
 
 
@@ -70,8 +70,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of other programs' conventions
             with xr.open_datatree(file.absolute(), engine="netcdf4", decode_timedelta=False) as opened:
-                _require_ours(opened, file)
-                tree = opened.load().map_over_datasets(_as_made)
+                _require_mgsim_result(opened, file)
+                tree = opened.load().map_over_datasets(_with_string_arrays)
     except InputError:
         raise
     except PermissionError:
@@ -84,8 +84,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     return tree if kind_of(tree) == "run" or tree.children else tree.to_dataset()
 
 
-def _as_made(group: xr.Dataset) -> xr.Dataset:
-    """With text in arrays of strings again."""
+def _with_string_arrays(group: xr.Dataset) -> xr.Dataset:
+    """Turn text, which NetCDF returns as objects, back into arrays of strings."""
     texts = {name: v.astype(str) for name, v in group.variables.items() if v.dtype.kind == "O"}
     labels = {name: texts.pop(name) for name in group.coords if name in texts}
     return group.assign_coords(labels).assign(texts)
@@ -122,7 +122,7 @@ def _file(path: Path) -> Path:
     return path / found[0]
 
 
-def _require_ours(tree: xr.DataTree, file: Path) -> None:
+def _require_mgsim_result(tree: xr.DataTree, file: Path) -> None:
     if "format" not in tree.attrs or "scenario" not in tree.attrs or kind_of(tree) not in FILES:
         raise InputError(f"{file}: is a NetCDF file, but not a result of mgsim. Give a result.nc.")
     if str(tree.attrs["format"]) != str(FORMAT):

@@ -10,7 +10,7 @@ from mgsim.output.summary import Lines, Units, amount, emission, money, number, 
 
 
 def risk_lines(result: xr.DataTree) -> Lines:
-    """A run's drawn days. Empty if it has none."""
+    """The risk figures of a run's Monte Carlo samples, if it has any."""
     if "risk" not in result.children:
         return []
     risk, units = result["risk"].to_dataset(), Units.of(result)
@@ -47,7 +47,7 @@ def risk_lines(result: xr.DataTree) -> Lines:
 
 
 def sweep_problems(sweep: xr.Dataset) -> list[str]:
-    """Why each point that is not feasible is not."""
+    """A line with the reason for each point that is not feasible."""
     keys, reasons = json.loads(sweep.attrs["point_dims"]), sweep["reason"].to_numpy().ravel()
     return [
         f"{', '.join(map('='.join, zip(keys, names)))}: {' '.join(reason.splitlines())}"
@@ -101,5 +101,5 @@ def pareto_lines(pareto: xr.Dataset) -> Lines:
 
 
 def _share(share: float) -> str:
-    """Never rounded up to 100 %."""
+    """Write a share as a percentage that is never rounded up to 100 %."""
     return percent(share) if share < 0.99 else f"{math.floor(share * 1e5 + 1e-6) / 1e3:g} %"

@@ -1,4 +1,4 @@
-"""A run in a few lines of plain words, for the terminal and the report."""
+"""Formats numbers and tables, and sums up a run in a few lines, for the terminal and the report."""
 
 import math
 from collections.abc import Sequence
@@ -25,6 +25,7 @@ KIND_NAMES = {
 
 NEGLIGIBLE = 1e-6  # in MW or MWh, or as a share of a total: less is the solvers' noise, and is not shown
 MIN_CURTAILED_SHARE = 1e-5  # an interior-point solver leaves up to this much of free energy unused
+_MIN_MEGA_MW = 10  # a smaller system reads better in kW
 _ZERO = 1e-7  # a number below this is written as 0
 _MIN_GAP = 1e-6  # the solvers' tolerances prove no smaller optimality gap
 _SHOWN_OF_A_KIND = 3
@@ -39,7 +40,7 @@ _SUPPLIERS = {
 
 @dataclass(frozen=True)
 class Units:
-    """Small systems show kW."""
+    """The prefix in which powers and energies are shown, k or M, and its factor from MW."""
 
     prefix: str
     factor: float
@@ -50,7 +51,7 @@ class Units:
 
     @classmethod
     def for_size(cls, mw: float) -> "Units":
-        return cls("k", 1e3) if mw < 10 else cls("M", 1.0)
+        return cls("k", 1e3) if mw < _MIN_MEGA_MW else cls("M", 1.0)
 
     def power(self, mw: float) -> str:
         return f"{number(mw * self.factor)} {self.prefix}W"
@@ -79,7 +80,7 @@ class Table:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """With at least this many significant digits, thousands marks and no exponent."""
+    """Write a number to this many significant digits or more, with thousands marks and no exponent."""
     if not math.isfinite(value):
         return "unknown"
     if abs(value) < _ZERO:
@@ -96,7 +97,7 @@ def column(values: Floats, digits: int = 4) -> list[str]:
 
 
 def money_column(values: Floats) -> list[str]:
-    """To the cent, unless all are less than one."""
+    """Write a column of money to the cent, or to four digits if all of it is less than 1."""
     largest = float(np.abs(values[np.isfinite(values)]).max(initial=0))
     return column(values, 3 + math.floor(math.log10(largest)) if largest >= 1 else 4)
 
@@ -119,7 +120,7 @@ def percent(share: float) -> str:
 
 
 def summary(result: xr.DataTree) -> Lines:
-    """Labels, each with its line."""
+    """The main figures of a run, each as a label and a line of text."""
     day, units = result.to_dataset(), Units.of(result)
     currency = day.attrs["currency"]
     lines = [("Cost", money(float(day.total_cost), currency))]
@@ -147,19 +148,19 @@ def _optimality_gap(day: xr.Dataset) -> str:
     if math.isnan(day.gap):
         return "unknown: no lower bound was proven"
     bound = bound_text(float(day.lower_bound))
-    # A share says nothing of an objective near 0.
+    # A relative gap means little for an objective near 0, so the difference is shown instead.
     most = gap_text(float(day.gap)) if day.gap <= 1 else number(float(day.objective - day.lower_bound))
     return f"the optimality gap is at most {most} (lower bound {bound})"
 
 
 def gap_text(share: float) -> str:
-    """Rounded up, so that "at most" holds."""
+    """Write an optimality gap as a percentage, rounded up so that "at most" holds."""
     step = 10.0 ** (math.floor(math.log10(max(share, _MIN_GAP))) - 1)
     return percent(math.ceil(max(share, _MIN_GAP) / step - 1e-9) * step)
 
 
 def bound_text(bound: float) -> str:
-    """Rounded down, so that it stays a bound."""
+    """Write a lower bound, rounded down so that it stays a bound."""
     if not math.isfinite(bound):
         return "unknown"
     decimals = 2 if abs(bound) >= 100 else 6

@@ -12,7 +12,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import islice
 from typing import Any
 
@@ -20,12 +20,14 @@ import dask
 from distributed import Client, KilledWorker, LocalCluster
 
 from mgsim.errors import InputError, MgsimError
-from mgsim.parallel.pickling import pack
+from mgsim.parallel.pickling import serialise
 from mgsim.progress import Progress
 from mgsim.version import __version__
 
 CONNECT_S = 10.0
-PATIENCE_S = 600.0  # with no worker at all
+WAIT_FOR_WORKERS_S = 600.0  # with no worker at all
+_RECOUNT_S = 2.0  # how often the workers are counted, since they may join or leave
+_TASKS_PER_THREAD = 3  # sent ahead, so that no worker waits for its next task
 _RESUME = "Finished work is kept: run the same command again."
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LOCAL: dict[str, Any] = {
@@ -45,7 +47,7 @@ class Cluster:
         self._restarts = 2 * count
         with ExitStack() as stack:
             self._stack = stack
-            # Dask logs what it also raises, and a lost worker is no news: its pieces are done again.
+            # Dask logs what it also raises, and a lost worker is no news: its tasks are done again.
             logger = logging.getLogger("distributed")
             self._stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
@@ -58,7 +60,7 @@ class Cluster:
     def map(
         self, work: Callable[[Any, Any], Any], shared: Any, items: Mapping[int, Any]
     ) -> Iterator[tuple[int, Any]]:
-        """Keeps a few items ahead of each worker, so that memory does not grow with their number."""
+        """Yield each item's key and result. Only a few are submitted ahead, which bounds the memory."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, int] = {}
         waiting = iter(items)
@@ -66,18 +68,21 @@ class Cluster:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # A task, unlike scattered data, is made again when the worker that held it is lost.
-                common = self._client.submit(bytes, pack((work, shared)), pure=False)
-            threads, checked = 0, -PATIENCE_S
+                common = self._client.submit(bytes, serialise((work, shared)), pure=False)
+            threads, checked = 0, -WAIT_FOR_WORKERS_S
             for _ in items:
                 future = None
                 while future is None:
-                    if time.monotonic() - checked > 2:
+                    if time.monotonic() - checked > _RECOUNT_S:
                         threads, checked = self._threads(), time.monotonic()
-                    for index in islice(waiting, max(3 * threads - len(running), 0)):
-                        sent = self._client.submit(_do, common, pack(items[index]), __version__, pure=False)
+                    for index in islice(waiting, max(_TASKS_PER_THREAD * threads - len(running), 0)):
+                        sent = self._client.submit(
+                            _run_task, common, serialise(items[index]), __version__, pure=False
+                        )
                         running[sent] = index
                         sent.add_done_callback(finished.put)
-                    future = _next(finished)
+                    with suppress(queue.Empty):
+                        future = finished.get(timeout=1)
                 yield running.pop(future), self._result(future)
         except OSError as error:
             raise self._lost() from error
@@ -89,7 +94,7 @@ class Cluster:
             return future.result()
         except KilledWorker:
             raise MgsimError(
-                "One piece of work ended several workers in turn, most likely by taking all their memory. "
+                "One task ended several workers in turn, most likely by taking all their memory. "
                 f"Use fewer workers. {_RESUME}"
             ) from None
         finally:
@@ -99,7 +104,7 @@ class Cluster:
         return MgsimError(f"The connection to the scheduler {self._address or ''} was lost. {_RESUME}")
 
     def _threads(self) -> int:
-        """How many pieces the cluster can work on at once. Waits until that is at least one."""
+        """How many tasks the cluster can work on at once. Waits until that is at least one."""
         since = time.monotonic()
         while True:
             self._replace_ended()
@@ -107,7 +112,7 @@ class Cluster:
                 raise self._lost()
             if threads := sum(self._client.nthreads().values()):
                 return max(int(threads), len(self._processes))
-            if time.monotonic() - since > PATIENCE_S:
+            if time.monotonic() - since > WAIT_FOR_WORKERS_S:
                 raise MgsimError(f"The cluster has no workers. Start some with `dask worker`. {_RESUME}")
             if self._address:
                 self._progress(f"Waiting for workers to join {self._address}", 0, 0)
@@ -184,15 +189,8 @@ def _search_path() -> str:
     return os.pathsep.join([standard, *(str(entry) for entry in sys.path if entry)])
 
 
-def _next(finished: "queue.SimpleQueue[Any]") -> Any:
-    try:
-        return finished.get(timeout=1)
-    except queue.Empty:
-        return None
-
-
-def _do(common: bytes, item: bytes, version: str) -> Any:
-    """On a worker, which may have joined after the versions were compared."""
+def _run_task(common: bytes, item: bytes, version: str) -> Any:
+    """Run one task on a worker. Its version is checked again, since it may have joined late."""
     if version != __version__:
         raise MgsimError(f"A worker has mgsim {__version__}, not {version}. Install the same on each.")
     work, shared = pickle.loads(common)

@@ -1,4 +1,4 @@
-"""Packs work for another process, which has mgsim and its libraries but none of the user's files."""
+"""Serialises work for another process, which has mgsim and its libraries but none of the user's files."""
 
 import io
 import pickle
@@ -12,11 +12,11 @@ import cloudpickle  # type: ignore[import-untyped, unused-ignore]
 from mgsim.errors import InputError
 
 
-def pack(value: object) -> bytes:
-    """Functions and classes of the user's own modules go by value."""
+def serialise(value: object) -> bytes:
+    """Pickle a value, with the code of any function or class that comes from the user's own modules."""
     own: list[ModuleType] = []
 
-    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    class ByValuePickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, part: object) -> Any:
             if isinstance(part, FunctionType | type | ModuleType):
                 module = part if isinstance(part, ModuleType) else sys.modules.get(part.__module__)
@@ -27,7 +27,7 @@ def pack(value: object) -> bytes:
 
     file = io.BytesIO()
     try:
-        Packer(file).dump(value)
+        ByValuePickler(file).dump(value)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"Your algorithm can't be sent to a worker: {error}. Let it hold plain data, or use workers=1."

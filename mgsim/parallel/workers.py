@@ -1,4 +1,4 @@
-"""Runs the pieces of a study: in this process, on the local cores, or on a Dask cluster."""
+"""Runs the tasks of a study: in this process, on the local cores, or on a Dask cluster."""
 
 import os
 import time
@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 # Workers take some seconds to start, which only more work than this wins back.
 LARGE_S = 20.0
-MOST_WORKERS = 256
+MAX_WORKERS = 256
 
 
 class Workers:
@@ -37,15 +37,15 @@ class Workers:
         progress: Progress = silent,
         checkpoints: str | os.PathLike[str] | None = None,
     ) -> None:
-        if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MOST_WORKERS):
-            raise InputError(f"workers: must be a whole number from 1 to {MOST_WORKERS}, but is {workers!r}.")
+        if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+            raise InputError(f"workers: must be a whole number from 1 to {MAX_WORKERS}, but is {workers!r}.")
         if workers is not None and scheduler is not None:
             raise InputError("Give `workers` or `scheduler`, not both: a cluster brings its own workers.")
         self.progress = progress
         self._workers, self._scheduler = workers, scheduler
         self._saved = None if checkpoints is None else Checkpoints(checkpoints)
         self._cluster: Cluster | None = None
-        # The first piece is done here, so that kernels are compiled once and not in every worker.
+        # The first task is done here, so that kernels are compiled once and not in every worker.
         self._warm = scheduler is not None
 
     def __enter__(self) -> Self:
@@ -102,7 +102,7 @@ class Workers:
         while waiting and not (self._cluster and self._warm):
             index, start = waiting.popleft(), time.perf_counter()
             result = work(shared, items[index])
-            if self._warm:  # the first piece also pays for loading, so it says little of the rest
+            if self._warm:  # the first task also pays for loading, so it says little of the rest
                 timed, spent_s = timed + 1, spent_s + time.perf_counter() - start
             self._warm = True
             yield index, result
@@ -123,4 +123,4 @@ def _cores() -> int:
     from dask.system import CPU_COUNT
     from distributed.system import MEMORY_LIMIT
 
-    return int(min(CPU_COUNT, MEMORY_LIMIT // 2**30, MOST_WORKERS))
+    return int(min(CPU_COUNT, MEMORY_LIMIT // 2**30, MAX_WORKERS))

@@ -1,4 +1,4 @@
-"""Why a value can't be hosted, in words."""
+"""Finds the binding constraint at a value that can't be hosted, and puts it in words."""
 
 import numpy as np
 
@@ -7,31 +7,37 @@ from mgsim.errors import SolverError
 from mgsim.output.summary import percent
 from mgsim.simulation import day
 from mgsim.studies import points
-from mgsim.studies.points import Point, Rule
+from mgsim.studies.points import Criterion, Point
 
 CURTAILMENT, NO_SCHEDULE = "curtailment", "no schedule"
 
 
-def in_short(point: Point, rule: Rule) -> str:
-    """Empty if the value is accepted."""
-    if point.drawn:
-        missed = int((~rule.met(point.drawn)).sum())
-        days = len(point.drawn["feasible"])
-        return f"{_commonest(point, rule)[0]}: {missed} of {days} days run fail" * (missed > rule.misses)
+def refusal(point: Point, criterion: Criterion) -> str:
+    """Why the point fails the criterion, in one line. It is empty if the point is accepted."""
+    if point.samples:
+        missed = int((~criterion.met(point.samples)).sum())
+        days = len(point.samples["feasible"])
+        return f"{_most_frequent(point, criterion)[0]}: {missed} of {days} sampled days fail" * (
+            missed > criterion.max_failures
+        )
     if not point.feasible:
         return str(point.values["reason"])
-    return "" if rule.met(point.values) else _curtailed(float(point.values["curtailed_share"]), rule) + "."
+    return (
+        ""
+        if criterion.met(point.values)
+        else _curtailed(float(point.values["curtailed_share"]), criterion) + "."
+    )
 
 
-def in_full(text: str, point: Point, rule: Rule) -> tuple[str, str]:
-    """The kind of limit that refuses the scenario `text`, and the audit's account of it."""
+def binding_constraint(text: str, point: Point, criterion: Criterion) -> tuple[str, str]:
+    """The kind of constraint that binds in the scenario `text` (JSON), and where and when it does."""
     if point.values["status"] == "failed":
         return NO_SCHEDULE, str(point.values["reason"])
-    job, plan, simulated = points.scheduled(text)
+    job, plan, simulated = points.solve_day_ahead(text)
     kind, opening = None, ""
-    if point.drawn:
-        kind, number = _commonest(point, rule)
-        opening = f"On drawn day {number}: "
+    if point.samples:
+        kind, number = _most_frequent(point, criterion)
+        opening = f"On sampled day {number}: "
         try:
             simulated = day.sampled(job, plan, simulated.schedule.p_mw, number)
         except SolverError as error:
@@ -39,29 +45,29 @@ def in_full(text: str, point: Point, rule: Rule) -> tuple[str, str]:
     if violations := simulated.audit.findings.violations():
         worst = next((violation for violation in violations if violation.kind == kind), violations[0])
         return worst.kind, opening + worst.message
-    offered_mw = simulated.system.sources.p_max_mw * ~simulated.system.sources.is_generator
-    unused_mw = np.maximum(offered_mw - simulated.schedule.p_mw, 0).sum(axis=1)
+    available_mw = simulated.system.sources.p_max_mw * ~simulated.system.sources.is_generator
+    unused_mw = np.maximum(available_mw - simulated.schedule.p_mw, 0).sum(axis=1)
     step = int(unused_mw.argmax())
     causes = "; ".join(_at_their_limits(simulated, step)) or "no limit is reached, but other power costs less"
-    words = _curtailed(unused_mw.sum() / offered_mw.sum(), rule)
-    return (
-        CURTAILMENT,
-        f"{opening}{words}. Most is lost in {simulated.system.time.label(step)}, when {causes}.",
-    )
+    words = _curtailed(unused_mw.sum() / available_mw.sum(), criterion)
+    when = simulated.system.time.label(step)
+    return CURTAILMENT, f"{opening}{words}. Most is lost in {when}, when {causes}."
 
 
-def _commonest(point: Point, rule: Rule) -> tuple[str, int]:
+def _most_frequent(point: Point, criterion: Criterion) -> tuple[str, int]:
     """The kind of violation on most of the days that fail, and the first of those days."""
-    drawn, missed = point.drawn, ~rule.met(point.drawn)
+    samples, missed = point.samples, ~criterion.met(point.samples)
     kinds = [*KINDS, CURTAILMENT, NO_SCHEDULE]
-    table = np.column_stack([drawn["violated"], missed & drawn["feasible"], np.isnan(drawn["total_cost"])])
+    table = np.column_stack(
+        [samples["violated"], missed & samples["feasible"], np.isnan(samples["total_cost"])]
+    )
     column = int(table.sum(axis=0).argmax())
-    return kinds[column], int(drawn["number"][table[:, column].argmax()])
+    return kinds[column], int(samples["number"][table[:, column].argmax()])
 
 
-def _curtailed(share: float, rule: Rule) -> str:
-    allowed = f"{percent(rule.curtailment)} is acceptable"
-    return f"Curtailment: {100 * share:.4g} % of the wind and PV on offer is unused, and {allowed}"
+def _curtailed(share: float, criterion: Criterion) -> str:
+    allowed = f"{percent(criterion.max_curtailment)} is acceptable"
+    return f"Curtailment: {100 * share:.4g} % of the available wind and PV is unused, and {allowed}"
 
 
 def _at_their_limits(simulated: day.SimulatedDay, step: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""The largest value of a key that the microgrid can host."""
+"""Hosting capacity: the largest value of a key for which the microgrid stays feasible."""
 
 import math
 import os
@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from mgsim.errors import InputError, Problems
-from mgsim.parallel.checkpoints import Piece
+from mgsim.parallel.checkpoints import Arrays
 from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
-from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys, spec_of
+from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys
 from mgsim.scenario.merge import value_at
 from mgsim.scenario.schema import ASSETS, SECTIONS, Header
 from mgsim.scenario.units import mega, to_mega, with_prefix
@@ -22,11 +22,14 @@ from mgsim.simulation import day
 from mgsim.simulation.result import attributes
 from mgsim.studies import binding_limit, points
 from mgsim.studies.point_table import point_table
-from mgsim.studies.points import Point, Rule
-from mgsim.studies.variables import coordinate, key_units, labelled
+from mgsim.studies.points import Criterion, Point
+from mgsim.studies.variables import key_units, labelled, variable
 
-REACH = 1e6  # the search goes up to this many times the starting value, and down to as small a part of it
-DIGITS = 4
+SEARCH_RANGE = (
+    1e6  # the search goes up to this many times the starting value, and down to as small a part of it
+)
+DIGITS = 4  # significant digits to which a capacity is found, unless it is a count
+_FIRST_BATCH = 4  # blocks of days: few, so that a hopeless value is refused early
 
 
 def hosting(
@@ -43,7 +46,7 @@ def hosting(
     checkpoints: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """The largest value of the key `grow` for which the day, or `share` of the drawn days, is feasible.
+    """The largest value of the key `grow` for which the day, or `share` of the sampled days, is feasible.
 
     A day must also leave at most the share `curtailment` of its wind and PV unused. That is 0 by default for
     a key of a wind or PV asset, and 1 for any other. The result's `limit` is infinite if nothing binds, and
@@ -65,7 +68,7 @@ def hosting(
 
     job = day.prepare(at(start))
     attrs, count = attributes(job), job.system.uncertainty.samples
-    rule = Rule(float(curtailment), math.floor(count * (1 - share) + 1e-9))
+    criterion = Criterion(float(curtailment), math.floor(count * (1 - share) + 1e-9))
     tried: dict[float, Point] = {}
     texts: dict[float, str] = {}
 
@@ -76,30 +79,28 @@ def hosting(
             except InputError as error:
                 tried[value] = Point.failed(str(error))
             else:
-                texts[value] = points.as_text(loaded)
-                tried[value] = _trial(pool, loaded, rule, f"Trying {value:,.10g}")
-        return not binding_limit.in_short(tried[value], rule)
+                texts[value] = points.as_json(loaded)
+                tried[value] = _trial(pool, loaded, criterion, f"Trying {value:,.10g}")
+        return not binding_limit.refusal(tried[value], criterion)
 
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         limit, refused = search(accepts, start, whole)
     if refused is None:
-        binding = "none", f"No limit binds up to {max(tried):,.10g}, the largest value tried."
+        reason = f"No constraint binds up to {max(tried):,.10g}, the largest value tried."
         if np.array_equal(tried[start].values.get("p_mw", ()), tried[max(tried)].values.get("p_mw", ())):
-            binding = (
-                "none",
-                f"{binding[1]} The key changes nothing; `scale` grows an asset with its profile.",
-            )
+            reason += " The key changes nothing; `scale` grows an asset with its profile."
+        binding = "none", reason
     elif refused in texts:
-        binding = binding_limit.in_full(texts[refused], tried[refused], rule)
+        binding = binding_limit.binding_constraint(texts[refused], tried[refused], criterion)
     else:
         binding = "valid range", str(tried[refused].values["reason"])
 
     values, units = sorted(tried), key_units(grow, attrs)
-    dims = {"point": coordinate("point", np.arange(len(values)), "value tried, in rising order")}
+    dims = {"point": variable("point", np.arange(len(values)), "value tried, in rising order")}
     attrs |= {"key": grow, "share": float(share), "curtailment": float(curtailment)}
     result = point_table([tried[value] for value in values], dims, "hosting", attrs)
-    result.coords["value"] = coordinate("point", np.array(values, float), grow, units)
-    words = np.array([binding_limit.in_short(tried[value], rule) for value in values], object)
+    result.coords["value"] = variable("point", np.array(values, float), grow, units)
+    words = np.array([binding_limit.refusal(tried[value], criterion) for value in values], object)
     result.update(labelled({"accepted": words == "", "refusal": words}, attrs, ("point",)))
     result.update(labelled(dict(zip(("binding", "binding_reason"), binding)), attrs))
     result["limit"] = (), float(limit), {"long_name": f"largest {grow} that can be hosted", "units": units}
@@ -107,43 +108,47 @@ def hosting(
 
 
 def search(accepts: Callable[[float], bool], start: float, whole: bool) -> tuple[float, float | None]:
-    """The largest accepted value, and the refused value that says why. Accepted values are one interval."""
+    """Bracket and then bisect the capacity, assuming that the accepted values form one interval.
+
+    Returns the largest accepted value and the least refused value above it; (inf, None) if nothing binds, and
+    (NaN, start) if nothing is accepted. With `whole`, only integers are tried.
+    """
     size = start or 1
 
-    def tidy(value: float) -> float:
+    def rounded(value: float) -> float:
         return round(value) if whole else float(f"{value:.{DIGITS}g}")
 
     # Too little can be refused as well as too much, such as load under generators that must run.
-    probes = [start, 0, *(tidy(size * factor) for factor in (1 / 2, 2, 1 / 8, 8, 1 / 64, 64))]
+    probes = [start, 0, *(rounded(size * factor) for factor in (1 / 2, 2, 1 / 8, 8, 1 / 64, 64))]
     place = next((place for place, value in enumerate(probes) if accepts(value)), None)
     if place is None:
         return math.nan, start
     low = probes[place]
     high = min((value for value in probes[:place] if value > low), default=None)
-    factor, ceiling = 2, tidy(max(size, 1) * REACH)
+    factor, ceiling = 2, rounded(max(size, 1) * SEARCH_RANGE)
     while high is None:
         if low >= ceiling:
             return math.inf, None
-        value = min(tidy(low * factor), ceiling) if low else size
+        value = min(rounded(low * factor), ceiling) if low else size
         low, high, factor = (value, None, 2 * factor) if accepts(value) else (low, value, factor)
-    while high > size / REACH:
+    while high > size / SEARCH_RANGE:
         wide = high > 4 * low and high - low > 8 * whole
-        middle = tidy((math.sqrt(low * high) or high / 8) if wide else (low + high) / 2)
+        middle = rounded((math.sqrt(low * high) or high / 8) if wide else (low + high) / 2)
         if not low < middle < high:
             break
         low, high = (middle, high) if accepts(middle) else (low, middle)
     return low, high
 
 
-def _trial(pool: Workers, scenario: Scenario, rule: Rule, stage: str) -> Point:
-    """The days go in waves of doubling size, and stop once too many have failed: those are the slow ones."""
-    text, blocks = points.as_text(scenario), points.day_blocks(spec_of(scenario).uncertainty.samples)
-    pieces: list[Piece] = []
+def _trial(pool: Workers, scenario: Scenario, criterion: Criterion, stage: str) -> Point:
+    """Simulate one value in batches of doubling size, and stop once too many days fail, as those are slow."""
+    tasks = points.tasks_of(scenario)
+    results: list[Arrays] = []
     while True:
-        wave = blocks[len(pieces) : 2 * len(pieces) + 4]
-        pieces += points.solve(pool, [(text, block) for block in wave], stage, rule)
-        point = Point.joined(pieces)
-        if len(pieces) == len(blocks) or binding_limit.in_short(point, rule):
+        batch = tasks[len(results) : 2 * len(results) + _FIRST_BATCH]
+        results += points.solve(pool, batch, stage, criterion)
+        point = Point.from_blocks(results)
+        if len(results) == len(tasks) or binding_limit.refusal(point, criterion):
             return point
 
 
@@ -156,7 +161,7 @@ def _require_shares(share: float, curtailment: float) -> None:
 
 
 def _starting_value(draft: Draft, grow: str) -> float:
-    """What the scenario gives the key, or its twin in the other unit; else a share's default, or 1."""
+    """The scenario's value of the key, in kilo or mega units; failing that, a share's default, or 1."""
     table, dot, last = grow.rpartition(".")
     for spelling in (last, mega(last), with_prefix(last, "k")):
         written = value_at(draft.table, table + dot + spelling)

@@ -1,4 +1,4 @@
-"""Drawn days in blocks, which workers can take and checkpoints can hold."""
+"""Monte Carlo samples, each one simulated day, in blocks that workers solve and checkpoints hold."""
 
 import math
 from collections.abc import Mapping
@@ -8,80 +8,83 @@ from typing import Any
 import numpy as np
 
 from mgsim.errors import SolverError
-from mgsim.parallel.checkpoints import Piece
+from mgsim.parallel.checkpoints import Arrays
 from mgsim.simulation import day
 from mgsim.simulation.result import simulated_values
 from mgsim.system.sampling import on_day, sample_day
 
+_BLOCKS = 100  # enough to keep the workers evenly busy
+_MAX_BLOCK_DAYS = 100  # the most that an interruption loses on each worker
+
 
 @dataclass(frozen=True)
 class SampleInputs:
-    """What all drawn days of a scenario share."""
+    """What all sampled days of a scenario share."""
 
     job: day.Job
     plan: day.Plan
-    promised_mw: Any  # (time, source): the day-ahead outputs
-    blank: Piece  # the values of a day for which no schedule is found
+    scheduled_mw: Any  # (time, source): the day-ahead outputs
+    failed_values: Arrays  # the values of a day for which no schedule is found
     regret: bool
 
     @classmethod
     def of(
         cls, job: day.Job, plan: day.Plan, ahead: day.SimulatedDay, regret: bool = False
     ) -> "SampleInputs":
-        blank = {
+        failed_values = {
             name: np.full_like(value, np.nan if np.asarray(value).dtype.kind == "f" else 0)
             for name, value in simulated_values(ahead).items()
         }
         if regret:
-            blank |= {"foresight_objective": np.array(np.nan), "regret": np.array(np.nan)}
-        return cls(job, plan, ahead.schedule.p_mw, blank, regret)
+            failed_values |= {"foresight_objective": np.array(np.nan), "regret": np.array(np.nan)}
+        return cls(job, plan, ahead.schedule.p_mw, failed_values, regret)
 
 
 def blocks(days: int, least: int) -> list[range]:
-    """The split depends on the number of days alone, so a run may be resumed with other workers."""
-    size = min(max(days // 100, least), 100)
+    """Split the days into blocks, whatever the number of workers, so that a run can resume with others."""
+    size = min(max(days // _BLOCKS, least), _MAX_BLOCK_DAYS)
     return [range(start, min(start + size, days)) for start in range(0, days, size)]
 
 
-def block_values(inputs: SampleInputs, numbers: range) -> Piece:
+def block_values(inputs: SampleInputs, numbers: range) -> Arrays:
     """Every variable of these days, with a leading day axis."""
     return stacked([one_day(inputs, number) for number in numbers])
 
 
-def stacked(days: list[Piece]) -> Piece:
+def stacked(days: list[Arrays]) -> Arrays:
     return {name: np.array([values[name] for values in days]) for name in days[0]}
 
 
-def one_day(inputs: SampleInputs, number: int) -> Piece:
+def one_day(inputs: SampleInputs, number: int) -> Arrays:
     # One day in thousands that defeats the solvers must not cost the others. It is counted as failed.
     try:
-        simulated = day.sampled(inputs.job, inputs.plan, inputs.promised_mw, number)
+        simulated = day.sampled(inputs.job, inputs.plan, inputs.scheduled_mw, number)
     except SolverError:
-        return inputs.blank
+        return inputs.failed_values
     values = simulated_values(simulated)
     if inputs.regret:
         best = _with_foresight(inputs.job, number)
-        # A day that sheds load is cheap for the wrong reason.
+        # Shed load costs nothing, so an infeasible day has no meaningful regret.
         regret = simulated.audit.objective - best if simulated.audit.findings.feasible else math.nan
         values |= {"foresight_objective": best, "regret": regret}
     return values
 
 
-def totals(values: Mapping[str, Any], step_h: float) -> Piece:
-    """What the risk figures need of one day's variables, or of those of many days."""
-    offered_mwh = np.nansum(values["available_mw"], axis=(-2, -1)) * step_h
+def totals(values: Mapping[str, Any], step_h: float) -> Arrays:
+    """Reduce one day's variables, or those of many days, to the totals that the risk figures need."""
+    available_mwh = np.nansum(values["available_mw"], axis=(-2, -1)) * step_h
     curtailed_mwh = np.nansum(values["available_mw"] - values["p_mw"], axis=(-2, -1)).clip(0) * step_h
     kept = ("total_cost", "total_emission", "feasible", "ev_shortfall_mwh", "regret")
     return {name: values[name] for name in kept if name in values} | {
         "violated": values["violation"] > 0,
         "unserved_mwh": values["unserved_mw"].sum(axis=-1) * step_h,
         "curtailed_mwh": curtailed_mwh,
-        "curtailed_share": curtailed_mwh / np.maximum(offered_mwh, 1e-300),
+        "curtailed_share": curtailed_mwh / np.maximum(available_mwh, 1e-300),
     }
 
 
 def _with_foresight(job: day.Job, number: int) -> float:
-    """The objective had this day been known a day ahead; NaN if even that is not feasible."""
+    """The objective with perfect foresight of this sample, or NaN if even that is not feasible."""
     known = replace(job, system=on_day(job.system, sample_day(job.system, job.seed, number)))
     try:
         audit = day.day_ahead(known, day.make_plan(known), replay=False).audit

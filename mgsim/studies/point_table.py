@@ -11,7 +11,7 @@ from mgsim import limits
 from mgsim.audit.findings import KINDS
 from mgsim.studies import risk
 from mgsim.studies.points import BY_ASSET, BY_STEP, Point
-from mgsim.studies.variables import LABELS, coordinate, labelled
+from mgsim.studies.variables import LABELS, labelled, variable
 
 _MISSING = {"b": np.False_, "M": np.datetime64("NaT", "ns")}
 
@@ -28,7 +28,7 @@ def require_room(points: int, steps: int, assets: int) -> None:
 def point_table(
     points: Sequence[Point], dims: Mapping[str, xr.Variable], study: str, attrs: Mapping[str, Any]
 ) -> xr.Dataset:
-    """`points` run through the coordinates `dims` with the last changing fastest."""
+    """Lay the `points` out along the coordinates `dims`, the last of which changes fastest."""
     solved = [point.values for point in points if "p_mw" in point.values]
     kinds = {str(name): str(kind) for values in solved for name, kind in zip(values["asset"], values["kind"])}
     places = {name: place for place, name in enumerate(kinds)}
@@ -39,7 +39,7 @@ def point_table(
         name: np.array([str(point.values[name]) for point in points], object) for name in ("status", "reason")
     }
     for row, point in enumerate(points):
-        values = {**point.values, **(risk.figures(point.drawn) if point.drawn else {})}
+        values = {**point.values, **(risk.figures(point.samples) if point.samples else {})}
         where = {"check": np.arange(len(KINDS))}
         if "p_mw" in values:
             where["time"] = np.searchsorted(hours, _hours(values))
@@ -58,12 +58,12 @@ def point_table(
     }
     coords = {
         **dims,
-        "time": coordinate("time", hours, "start of the step, from the horizon's start", "h"),
-        "asset": coordinate("asset", np.array(list(kinds), str), "asset"),
-        "kind": coordinate("asset", np.array(list(kinds.values()), str), "kind of asset"),
+        "time": variable("time", hours, "start of the step, from the horizon's start", "h"),
+        "asset": variable("asset", np.array(list(kinds), str), "asset"),
+        "kind": variable("asset", np.array(list(kinds.values()), str), "kind of asset"),
     }
     if "violation_probability" in shaped:
-        coords["check"] = coordinate("check", list(KINDS), "kind of violation")
+        coords["check"] = variable("check", list(KINDS), "kind of violation")
     described = {**attrs, "study": study, "point_dims": json.dumps(list(dims))}
     return xr.Dataset(labelled(shaped, attrs, tuple(dims)), coords, described)
 

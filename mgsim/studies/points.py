@@ -1,100 +1,105 @@
-"""One point of a study: a scenario's audited schedule in figures, and the totals of its drawn days."""
+"""One point of a study: the figures of a scenario's audited schedule, and of its Monte Carlo samples."""
 
 import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
 from mgsim.errors import MgsimError
-from mgsim.parallel.checkpoints import Piece, key
+from mgsim.parallel.checkpoints import Arrays, key
 from mgsim.parallel.workers import Workers
-from mgsim.scenario.core import Scenario
+from mgsim.scenario.core import Scenario, spec_of
 from mgsim.simulation import day
 from mgsim.simulation.result import result_tree
 from mgsim.simulation.variables import assets, day_values
 from mgsim.studies import monte_carlo
 
+Task = tuple[str, range]  # a scenario as JSON, and the numbers of the samples to simulate
+
 BY_ASSET = ("p_mw", "q_mvar", "available_mw", "energy_mwh", "on")
 BY_STEP = ("load_mw", "unserved_mw", "loss_mw", "cost", "emission")
-LEAST_BLOCK = 25  # days; each worker that takes a block has to plan the point first
-_DRAWN = "drawn_"
+MIN_BLOCK_DAYS = 25  # days; each worker that takes a block has to plan the point first
+_SAMPLE_PREFIX = "sample_"
 _NOISE_SHARE = 1e-6  # of curtailment, which the solvers' tolerances leave
 
 
 @dataclass(frozen=True)
-class Rule:
-    """What a day must meet, and how many may miss it before the rest are not worth running."""
+class Criterion:
+    """The curtailment that a feasible day may have, and the number of days that may fail."""
 
-    curtailment: float = math.inf
-    misses: float = math.inf
+    max_curtailment: float = math.inf  # as a share of the available wind and PV
+    max_failures: float = math.inf
 
-    def met(self, totals: Piece) -> np.ndarray:
-        within = totals["curtailed_share"] <= self.curtailment + _NOISE_SHARE
+    def met(self, totals: Arrays) -> np.ndarray:
+        within = totals["curtailed_share"] <= self.max_curtailment + _NOISE_SHARE
         return np.asarray(totals["feasible"] & within)
 
 
-ANY = Rule()
+NO_CRITERION = Criterion()
 
 
 @dataclass(frozen=True)
 class Point:
-    values: Piece  # of the day-ahead schedule; only `status`, `feasible` and `reason` if there is none
-    drawn: Piece  # arrays (day, ...) of `monte_carlo.totals`; empty with no drawn days
+    values: Arrays  # of the day-ahead schedule; only `status`, `feasible` and `reason` if there is none
+    samples: Arrays  # arrays (day, ...) of `monte_carlo.totals`; empty with no sampled days
 
     @classmethod
     def failed(cls, reason: str) -> "Point":
         return cls({"status": "failed", "feasible": False, "reason": reason}, {})
 
     @classmethod
-    def joined(cls, pieces: Sequence[Piece]) -> "Point":
-        """From the pieces of `solve`, in the order of their days."""
-        for piece in pieces:
-            if piece.get("status") == "failed":
-                return cls(piece, {})
-        values = {name: value for name, value in pieces[0].items() if not name.startswith(_DRAWN)}
-        drawn = {
-            name.removeprefix(_DRAWN): np.concatenate([piece[name] for piece in pieces])
-            for name in pieces[0]
-            if name.startswith(_DRAWN)
+    def from_blocks(cls, results: Sequence[Arrays]) -> "Point":
+        """Join the results of `solve` for one scenario, given in the order of their days."""
+        if failed := [result for result in results if result.get("status") == "failed"]:
+            return cls(failed[0], {})
+        values = {name: value for name, value in results[0].items() if not name.startswith(_SAMPLE_PREFIX)}
+        samples = {
+            name.removeprefix(_SAMPLE_PREFIX): np.concatenate([result[name] for result in results])
+            for name in results[0]
+            if name.startswith(_SAMPLE_PREFIX)
         }
-        return cls(values, drawn)
+        return cls(values, samples)
 
     @property
     def feasible(self) -> bool:
         return bool(self.values["feasible"])
 
 
-def as_text(scenario: Scenario) -> str:
-    """The scenario by value, which is how workers get it and checkpoints know it."""
+def as_json(scenario: Scenario) -> str:
+    """The scenario with its files read in, as it is sent to workers and hashed for checkpoints."""
     return json.dumps(scenario.to_dict())
 
 
-def day_blocks(count: int) -> list[range]:
-    return monte_carlo.blocks(count, LEAST_BLOCK) or [range(0)]
+def tasks_of(scenario: Scenario) -> list[Task]:
+    """A task for each block of the scenario's Monte Carlo samples, or one task if it has none."""
+    blocks = monte_carlo.blocks(spec_of(scenario).uncertainty.samples, MIN_BLOCK_DAYS)
+    return list(product([as_json(scenario)], blocks or [range(0)]))
 
 
-def solve(pool: Workers, items: Sequence[tuple[str, range]], stage: str, rule: Rule = ANY) -> list[Piece]:
-    """A piece for each scenario and block of days. The block from day 0 also has the day-ahead schedule."""
-    keys = [
-        key("point", text, block.start, block.stop, rule.curtailment, rule.misses) for text, block in items
-    ]
-    pieces = dict(pool.map(_piece, rule, items, stage, keys=keys))
-    return [pieces[index] for index in range(len(items))]
+def solve(
+    pool: Workers, items: Sequence[Task], stage: str, criterion: Criterion = NO_CRITERION
+) -> list[Arrays]:
+    """Return the result of each task. A task that starts at day 0 also gives the day-ahead schedule."""
+    limits = criterion.max_curtailment, criterion.max_failures
+    keys = [key("block", text, block.start, block.stop, *limits) for text, block in items]
+    results = dict(pool.map(_solve_block, criterion, items, stage, keys=keys))
+    return [results[index] for index in range(len(items))]
 
 
 @lru_cache(maxsize=1)
-def scheduled(text: str) -> tuple[day.Job, day.Plan, day.SimulatedDay]:
-    """Kept, since a worker's next block of days is mostly of the same scenario."""
+def solve_day_ahead(text: str) -> tuple[day.Job, day.Plan, day.SimulatedDay]:
+    """Solve a scenario given as JSON. It is cached, as a worker's next block is usually of the same one."""
     job = day.prepare(Scenario(json.loads(text)))
     plan = day.make_plan(job)
     return job, plan, day.day_ahead(job, plan)
 
 
-def in_figures(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> Piece:
-    """The values of a Point."""
+def point_values(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> Arrays:
+    """The `values` of a Point: its status, its totals and its schedule."""
     system, step_h, findings = simulated.system, simulated.system.time.step_h, simulated.audit.findings
     values, kinds = day_values(system, simulated.schedule, simulated.audit), assets(system)
     kind = np.array(list(kinds.values()), str)
@@ -102,7 +107,7 @@ def in_figures(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> Pie
     supplied = fed_mw[:, ~np.isin(kind, ["battery", "ev_fleet"])].sum()
     vm_min_pu = np.fmin.reduce(simulated.audit.flows.vm_pu, axis=1, initial=np.nan)
     tree = result_tree(job, plan, simulated)
-    found: Piece = {name: float(tree[name]) for name in ("objective", "lower_bound", "gap")}
+    found: Arrays = {name: float(tree[name]) for name in ("objective", "lower_bound", "gap")}
     found |= {
         "peak_import_mw": simulated.schedule.tie_mw.max(initial=0),
         "loss_mwh": values["loss_mw"].sum() * step_h,
@@ -114,29 +119,26 @@ def in_figures(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> Pie
     found |= {"vm_min_pu": vm_min_pu, "step_h": step_h, "asset": np.array(list(kinds), str), "kind": kind}
     if system.time.date:
         found["time_utc"] = system.time.edges_utc[:-1].tz_localize(None).to_numpy("datetime64[ns]")
-    verdict = {
-        "status": "feasible" if findings.feasible else "infeasible",
-        "reason": "" if findings.feasible else findings.violations()[0].message,
-    }
-    return verdict | found
+    if findings.feasible:
+        return {"status": "feasible", "reason": ""} | found
+    return {"status": "infeasible", "reason": findings.violations()[0].message} | found
 
 
-def _piece(rule: Rule, item: tuple[str, range]) -> Piece:
+def _solve_block(criterion: Criterion, item: Task) -> Arrays:
     text, numbers = item
     try:
-        job, plan, ahead = scheduled(text)
-        piece = {} if numbers.start else in_figures(job, plan, ahead)
-        inputs, totals, misses = monte_carlo.SampleInputs.of(job, plan, ahead), [], 0
+        job, plan, ahead = solve_day_ahead(text)
+        result = {} if numbers.start else point_values(job, plan, ahead)
+        inputs, totals, failures = monte_carlo.SampleInputs.of(job, plan, ahead), [], 0
         for number in numbers:
             values = monte_carlo.one_day(inputs, number)
             totals.append(monte_carlo.totals(values, job.system.time.step_h) | {"number": number})
-            misses += not rule.met(totals[-1])
-            if misses > rule.misses:
+            failures += not criterion.met(totals[-1])
+            if failures > criterion.max_failures:
                 break
     except MemoryError:  # says nothing of the point, and must not be kept as its result
         raise
     except Exception as error:  # whatever becomes of one point, the others go on
         return Point.failed(str(error) if isinstance(error, MgsimError) else repr(error)).values
-    return piece | (
-        {_DRAWN + name: value for name, value in monte_carlo.stacked(totals).items()} if totals else {}
-    )
+    samples = monte_carlo.stacked(totals) if totals else {}
+    return result | {_SAMPLE_PREFIX + name: value for name, value in samples.items()}

@@ -1,4 +1,4 @@
-"""What many drawn days say about cost and about the chance of breaking a limit."""
+"""Risk figures from Monte Carlo samples: the spread of the cost and the probability of a violation."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 
 def figures(days: Mapping[str, Any]) -> dict[str, Any]:
-    """From the arrays (day, ...) of `days.totals`. A day with no schedule counts only as not feasible."""
+    """Summarise the arrays (day, ...) of `monte_carlo.totals`. A failed day counts only as not feasible."""
     solved = np.isfinite(days["total_cost"])
     cost, count = days["total_cost"][solved], len(solved)
     found: dict[str, Any] = {"days": count, "failed_days": count - len(cost)}
@@ -52,7 +52,7 @@ def share_interval(hits: int, count: int) -> tuple[float, float, float]:
 
 
 def cvar(values: Floats) -> float:
-    """The mean of the highest TAIL_SHARE of the values. The one on the edge counts in part."""
+    """Conditional value at risk: the mean of the highest 5 %, with the boundary value counted in part."""
     tail = TAIL_SHARE * len(values)
     weights = np.clip(tail - np.arange(len(values)), 0, 1)
     return float(np.sort(values)[::-1] @ weights / tail) if tail else math.nan

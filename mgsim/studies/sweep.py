@@ -15,7 +15,7 @@ from mgsim import limits
 from mgsim.errors import InputError, Problems
 from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
-from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys, spec_of
+from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys
 from mgsim.scenario.merge import plain
 from mgsim.scenario.units import mega
 from mgsim.scenario.values import is_number
@@ -25,7 +25,9 @@ from mgsim.simulation.variables import assets
 from mgsim.studies import points, value_ranges
 from mgsim.studies.point_table import point_table, require_room
 from mgsim.studies.points import Point
-from mgsim.studies.variables import LABELS, coordinate, key_units
+from mgsim.studies.variables import LABELS, key_units, variable
+
+_MAX_SAMPLES = limits.RESULT_CELLS // 20  # over all points; a sampled day keeps about 20 totals
 
 
 def sweep(
@@ -43,7 +45,7 @@ def sweep(
     """Schedule every combination of the values in `vary`, such as {"ev_fleet.vans.count": [0, 40, 80]}.
 
     The result has a dimension for each key. Values may also be text as on the command line ("0..80:20").
-    `changes` sets keys at every point. Every point sees the same drawn days. The other keywords are `run`'s.
+    `changes` sets keys at every point. All points share their samples. The other keywords are `run`'s.
     """
     axes = _axes(vary)
     fixed = {**(changes or {}), **sampling_keys(samples, seed)}
@@ -51,8 +53,8 @@ def sweep(
     Draft.of(scenario)  # a scenario that can't be opened is no point's fault
     count = math.prod(map(len, axes.values()))
     found: dict[int, Point] = {}
-    items: list[tuple[str, range]] = []
-    owners: list[int] = []
+    items: list[points.Task] = []
+    owners: list[int] = []  # the point to which each item belongs
     errors, attrs = [], None
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         for index, values in enumerate(itertools.product(*axes.values())):
@@ -61,29 +63,26 @@ def sweep(
                 loaded = Scenario.load(scenario, fixed | dict(zip(axes, values)))
                 job = None if attrs else day.prepare(loaded)
             except InputError as error:
-                if all("unknown key" in problem for problem in error.args) and not any(
-                    isinstance(value, dict) for value in values
-                ):
-                    raise
+                unknown = all("unknown key" in problem for problem in error.args)
+                if unknown and not any(isinstance(value, dict) for value in values):
+                    raise  # no other point could do better
                 errors.append(error)
                 found[index] = Point.failed(str(error))
                 continue
             if job:
                 attrs = attributes(job)
                 require_room(count, job.system.time.steps, len(assets(job.system)))
-            text, blocks = points.as_text(loaded), points.day_blocks(spec_of(loaded).uncertainty.samples)
-            items += [(text, block) for block in blocks]
-            owners += [index] * len(blocks)
+            items += points.tasks_of(loaded)
+            owners += [index] * (len(items) - len(owners))
         if attrs is None:
             raise InputError(*errors[0].args, *_hints(axes))
-        limits.require_within(
-            sum(len(block) for _, block in items), limits.RESULT_CELLS // 20, "drawn days", "Draw fewer."
-        )
-        pieces = points.solve(pool, items, "Sweep")
-    for index, own in itertools.groupby(zip(owners, pieces), lambda pair: pair[0]):
-        found[index] = Point.joined([piece for _, piece in own])
+        days = sum(len(block) for _, block in items)
+        limits.require_within(days, _MAX_SAMPLES, "Monte Carlo samples", "Use fewer.")
+        results = points.solve(pool, items, "Sweep")
+    for index, own in itertools.groupby(zip(owners, results), lambda pair: pair[0]):
+        found[index] = Point.from_blocks([result for _, result in own])
     dims = {
-        _dimension(name): coordinate(_dimension(name), _labels(values), name, key_units(name, attrs))
+        _dimension(name): variable(_dimension(name), _labels(values), name, key_units(name, attrs))
         for name, values in axes.items()
     }
     return point_table([found[index] for index in range(count)], dims, "sweep", attrs)
@@ -128,7 +127,7 @@ def _plain(value: Any) -> Any:
 
 
 def _labels(values: list[Any]) -> np.ndarray:
-    """Numbers if all are, and otherwise text."""
+    """The coordinate of a swept key: numbers if all its values are numbers, and otherwise text."""
     if all(map(is_number, values)) and (numbers := np.array(values)).dtype.kind in "if":
         return numbers
     return np.array([one if isinstance(one, str) else json.dumps(one, default=str) for one in values], str)
@@ -141,6 +140,5 @@ def _dimension(name: str) -> str:
 
 def _hints(axes: Mapping[str, list[Any]]) -> list[str]:
     typed = (value for values in axes.values() for value in values if isinstance(value, str))
-    return (
-        [value_ranges.HOW] if any(re.fullmatch(r"[\d.]+([:-][\d.]+){1,2}", value) for value in typed) else []
-    )
+    like_a_range = any(re.fullmatch(r"[\d.]+([:-][\d.]+){1,2}", value) for value in typed)
+    return [value_ranges.RANGE_SYNTAX] if like_a_range else []

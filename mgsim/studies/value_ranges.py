@@ -11,7 +11,7 @@ from mgsim.scenario.merge import parse_value
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _DATE = r"\d{4}-\d\d-\d\d"
-HOW = "A range is FIRST..LAST or FIRST..LAST:STEP, such as 0..200:50 or 2025-03-01..2025-03-31:7."
+RANGE_SYNTAX = "A range is FIRST..LAST or FIRST..LAST:STEP, such as 0..200:50 or 2025-03-01..2025-03-31:7."
 
 
 def parse_values(text: str) -> list[Any]:
@@ -49,15 +49,17 @@ def _range(text: str) -> list[Any]:
         first, last, step = (Decimal(number or 1) for number in match.groups())
         whole = all(number == number.to_integral_value() for number in (first, last, step))
         if not whole and not match[3]:
-            raise InputError(f"{text} needs a step. {HOW}")
+            raise InputError(f"{text} needs a step. {RANGE_SYNTAX}")
         return [int(n) if whole else float(n) for n in _steps(first, last, step)]
-    raise InputError(f"{text} is not a range of numbers or dates. {HOW} List clock times one by one.")
+    raise InputError(
+        f"{text} is not a range of numbers or dates. {RANGE_SYNTAX} List clock times one by one."
+    )
 
 
 def _steps(first: Decimal, last: Decimal, step: Decimal) -> list[Decimal]:
     """In decimals, so that three steps of 0.1 are 0.3."""
     if not step:
-        raise InputError(f"has a step of 0. {HOW}")
+        raise InputError(f"has a step of 0. {RANGE_SYNTAX}")
     count = int(abs((last - first) / step)) + 1
     limits.require_within(count, limits.SWEEP_POINTS, "values", "Use a longer step.")
     return [first + n * step.copy_sign(last - first) for n in range(count)]

@@ -27,18 +27,18 @@ LABELS: dict[str, tuple[tuple[str, ...], str, str]] = {
     "foresight_objective": ((), _MONEY, "objective had the day been known a day ahead"),
     "regret": ((), _MONEY, "objective above that with perfect foresight; NaN unless both are feasible"),
     # Risk
-    "days": ((), "1", "number of drawn days"),
-    "failed_days": ((), "1", "drawn days for which the solvers gave no schedule"),
-    **_with_interval("cost_mean", _MONEY, "mean cost of the drawn days"),
-    "cost_std": ((), _MONEY, "standard deviation of a drawn day's cost"),
-    **{f"cost_p{p:02d}": ((), _MONEY, f"{p} % quantile of a drawn day's cost") for p in PERCENTILES},
-    "cost_cvar": ((), _MONEY, "mean cost of the dearest 5 % of the drawn days"),
-    "emission_mean": ((), _EMISSION, "mean emission of the drawn days"),
-    **_with_interval("feasible_share", "1", "share of the drawn days that pass the audit"),
-    "violation_probability": (("check",), "1", "share of the drawn days with this kind of violation"),
-    "expected_unserved_mwh": ((), "MWh", "mean unserved energy of the drawn days"),
-    "expected_curtailed_mwh": ((), "MWh", "mean curtailment of the drawn days"),
-    "expected_ev_shortfall_mwh": ((), "MWh", "mean vehicle shortfall of the drawn days"),
+    "days": ((), "1", "number of Monte Carlo samples"),
+    "failed_days": ((), "1", "sampled days for which the solvers gave no schedule"),
+    **_with_interval("cost_mean", _MONEY, "mean cost of the sampled days"),
+    "cost_std": ((), _MONEY, "standard deviation of a sampled day's cost"),
+    **{f"cost_p{p:02d}": ((), _MONEY, f"{p} % quantile of a sampled day's cost") for p in PERCENTILES},
+    "cost_cvar": ((), _MONEY, "conditional value at risk (CVaR): mean cost of the costliest 5 % of days"),
+    "emission_mean": ((), _EMISSION, "mean emission of the sampled days"),
+    **_with_interval("feasible_share", "1", "share of the sampled days that pass the audit"),
+    "violation_probability": (("check",), "1", "share of the sampled days with this kind of violation"),
+    "expected_unserved_mwh": ((), "MWh", "mean unserved energy of the sampled days"),
+    "expected_curtailed_mwh": ((), "MWh", "mean curtailment of the sampled days"),
+    "expected_ev_shortfall_mwh": ((), "MWh", "mean vehicle shortfall of the sampled days"),
     **_with_interval("regret_mean", _MONEY, "mean regret against perfect foresight"),
     # A point
     "status": ((), "1", "feasible, infeasible or failed"),
@@ -47,17 +47,17 @@ LABELS: dict[str, tuple[tuple[str, ...], str, str]] = {
     "loss_mwh": ((), "MWh", "losses"),
     "lowest_voltage_pu": ((), "1", "lowest voltage, per unit"),
     "renewable_share": ((), "1", "wind and PV used, over all supply"),
-    "curtailed_mwh": ((), "MWh", "wind and PV on offer but unused"),
-    "curtailed_share": ((), "1", "share of the wind and PV on offer that is unused"),
+    "curtailed_mwh": ((), "MWh", "available wind and PV that is curtailed"),
+    "curtailed_share": ((), "1", "share of the available wind and PV that is curtailed"),
     "unserved_mwh": ((), "MWh", "unserved energy"),
     "step_h": ((), "h", "length of a step"),
     "vm_min_pu": (("time",), "1", "lowest voltage at any bus, per unit"),
     "time_utc": (("time",), "", "start of the step"),  # NetCDF gives times their units
     # Hosting
     "accepted": ((), "1", "the value can be hosted"),
-    "refusal": ((), "1", "why it can't"),
-    "binding": ((), "1", "the kind of limit that binds"),
-    "binding_reason": ((), "1", "what happens just past the limit"),
+    "refusal": ((), "1", "why the value is refused"),
+    "binding": ((), "1", "the kind of the binding constraint"),
+    "binding_reason": ((), "1", "what happens just past the hosting capacity"),
     # The cost-emission front
     "avoided_cost": ((), _PRICE, "cost of the emission avoided since the point before"),
     "mean_avoided_cost": ((), _PRICE, "cost of the emission avoided since the cheapest point"),
@@ -73,7 +73,7 @@ LABELS: dict[str, tuple[tuple[str, ...], str, str]] = {
 def labelled(
     values: Mapping[str, Any], attrs: Mapping[Any, Any], leading: tuple[str, ...] = ()
 ) -> dict[Hashable, xr.Variable]:
-    """`attrs` are a result's, and name the currency and the unit of emission."""
+    """Give named values their dimensions, units and long names. The result's `attrs` name the currency."""
     found: dict[Hashable, xr.Variable] = {}
     for name, value in values.items():
         dims, units, long_name = LABELS[name]
@@ -83,8 +83,8 @@ def labelled(
     return found
 
 
-def coordinate(dim: str, values: Any, long_name: str, units: str = "1") -> xr.Variable:
-    return xr.Variable(dim, values, {"long_name": long_name, "units": units})
+def variable(dims: str | list[str], values: Any, long_name: str, units: str = "1") -> xr.Variable:
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units})
 
 
 def key_units(name: str, attrs: Mapping[str, Any]) -> str:

@@ -72,7 +72,7 @@ def v2g(depot):
 
 @pytest.fixture(scope="session")
 def feeder():
-    """Four buses with rated lines, every kind of asset, and drawn days."""
+    """Four buses with rated lines, every kind of asset, and sampled days."""
     network = {
         "base_kv": 11,
         "buses": [{"bus": bus, "p_kw": 100 * (bus > 1), "q_kvar": 30 * (bus > 1)} for bus in (1, 2, 3, 4)],

@@ -17,10 +17,10 @@ from mgsim.output.summary import bound_text, gap_text
 PAGES = {
     "feeder": (
         "passed its audit",
-        "Dispatch, Stored energy, Vehicles, Wind, Generators, Voltage, Line loading, Cost, "
-        "Drawn days, Marginal price",
+        "Dispatch, State of charge, Vehicles, Wind, Generators, Voltage, Line loading, Cost, "
+        "Monte Carlo samples, Marginal price",
     ),
-    "long_day": ("passed its audit", "Dispatch, Stored energy, Vehicles, PV, Marginal price"),
+    "long_day": ("passed its audit", "Dispatch, State of charge, Vehicles, PV, Marginal price"),
     "one_hour": ("passed its audit", "Generators"),
     "hostile": ("Unserved load in step 2", "Dispatch, Generators"),
     "sweep": ("2 of 4 points did not pass", "Cost, Peak import"),
@@ -103,7 +103,7 @@ def test_a_long_horizon_is_drawn_in_blocks_and_listed_by_day(depot, tmp_path):
     result = mgsim.run(depot.with_changes({"time.steps": 480, "time.date": "2025-06-01", "battery": None}))
     page = mgsim.report(result, tmp_path).read_text("utf-8")
     assert "Sunday 1 June 2025 to Friday 20 June 2025" in page
-    assert "Each step drawn is the mean of 3 h" in page
+    assert "Each value is the mean of 3 h" in page
     assert "mean of 3 h" in plots.dispatch(result).artists[0].get_text()
     assert f"<td>{float(result['cost'][-24:].sum()):.2f}</td>" in page[page.index("Fri 20 Jun") :]
 

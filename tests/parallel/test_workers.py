@@ -109,7 +109,7 @@ def test_a_cluster_needs_no_files_and_may_lose_a_worker(tmp_path):
         address = json.loads((tmp_path / "at.json").read_text())["address"]
 
         def killing(process):
-            return lambda stage, done, _: process.kill() if stage == "Drawn days" and done >= 30 else None
+            return lambda stage, done, _: process.kill() if "Monte Carlo" in stage and done >= 30 else None
 
         result = mgsim.run(scenario, scheduler=address, progress=killing(first))
         assert first.wait() == -signal.SIGKILL
@@ -194,7 +194,7 @@ def test_only_whole_pieces_of_the_same_scenario_are_reused(tmp_path, monkeypatch
 def test_studies_resume_too(tmp_path, monkeypatch):
     vary = {"load.site.p_kw": [100, 200], "time.date": ["2025-01-01"]}
     first = mgsim.sweep(SITE, vary, samples=2, checkpoints=tmp_path)
-    monkeypatch.setattr("mgsim.studies.points._piece", lambda *_: pytest.fail("computed again"))
+    monkeypatch.setattr("mgsim.studies.points._solve_block", lambda *_: pytest.fail("computed again"))
     xr.testing.assert_identical(mgsim.sweep(SITE, vary, samples=2, checkpoints=tmp_path), first)
 
 

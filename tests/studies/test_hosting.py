@@ -55,7 +55,7 @@ def test_pv_is_limited_by_its_curtailment(curtailment, limit):
 def test_it_says_when_nothing_binds():
     result = mgsim.hosting(ROOF, "load.site.p_kw")
     assert (result["limit"], result["binding"]) == (math.inf, "none")
-    assert "No limit binds" in hosting_lines(result)[0][1]
+    assert "No constraint binds" in hosting_lines(result)[0][1]
 
 
 def test_it_says_when_nothing_is_feasible():
@@ -68,12 +68,12 @@ def test_a_key_may_end_at_its_valid_range():
     assert (result["limit"], result["binding"]) == (1, "valid range")
 
 
-def test_with_drawn_days_a_share_of_them_must_be_feasible():
+def test_with_sampled_days_a_share_of_them_must_be_feasible():
     site = windy_site(1, samples=30, states=200)
     wind_kw = np.sort(mgsim.run(site)["samples"]["available_mw"].sel(asset="mill").to_numpy().ravel()) * 1e3
     result = mgsim.hosting(site, "load.site.p_kw", share=0.8, changes={"grid.import_max_kw": 100})
     assert result["limit"] == pytest.approx(100 + wind_kw[6], abs=0.1)  # six days may fail
-    assert result["binding"] == "unserved load" and "drawn day" in result["binding_reason"].item()
+    assert result["binding"] == "unserved load" and "sampled day" in result["binding_reason"].item()
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,12 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from mgsim.arrays import Floats
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, named, numbered, text
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, name_ticks, number_ticks, text
 from mgsim.output.charts.style import INK, MUTED, series_style
 from mgsim.output.compare_summary import rank_order
 from mgsim.output.summary import NEGLIGIBLE, number
 
-_LEAST_PERCENT = 1e-4  # a logarithmic axis has no place for 0
+_MIN_PERCENT = 1e-4  # a logarithmic axis has no place for 0
 
 
 def convergence(study: xr.Dataset, canvas: Canvas) -> None:
@@ -24,9 +24,9 @@ def convergence(study: xr.Dataset, canvas: Canvas) -> None:
         own = np.nan_to_num(curves[position], nan=np.inf)
         median, style = np.quantile(own, 0.5, axis=0, method="lower"), series_style(position)
         axes.plot(evaluations, median, marker="o" * (len(evaluations) == 1), drawstyle="steps-post", **style)
-        canvas.key(str(study["solver"].to_numpy()[position]), style["color"], style["linestyle"])
+        canvas.legend(str(study["solver"].to_numpy()[position]), style["color"], style["linestyle"])
     _scale(study, axes.yaxis)
-    numbered(axes.xaxis, 8 if canvas.wide else 4, whole=True)
+    number_ticks(axes.xaxis, 8 if canvas.wide else 4, whole=True)
     axes.set_xlim(left=0)
     axes.set_xlabel("Evaluations in each step")
     canvas.title = "Convergence"
@@ -47,10 +47,10 @@ def trials(study: xr.Dataset, canvas: Canvas) -> None:
     if study["default_feasible"]:
         default, _ = _distance(study, study["default_objective"].to_numpy())
         axes.axvline(float(default), color=MUTED, linestyle="--")
-        canvas.key("mgsim's default method", MUTED, "--")
-    numbered(axes.xaxis, 7 if canvas.wide else 3)
+        canvas.legend("mgsim's default method", MUTED, "--")
+    number_ticks(axes.xaxis, 7 if canvas.wide else 3)
     _scale(study, axes.xaxis)
-    named(axes.yaxis, study["solver"].to_numpy()[order].tolist(), len(order))
+    name_ticks(axes.yaxis, study["solver"].to_numpy()[order].tolist(), len(order))
     axes.set_ylim(len(order) - 0.4, -0.6)
     axes.grid(False)
     axes.grid(axis="x")
@@ -64,13 +64,13 @@ def _bounded(study: xr.Dataset) -> bool:
 
 
 def _distance(study: xr.Dataset, objective: Floats) -> tuple[Floats, str]:
-    """From the bound if there is one, since algorithms differ by a small share of the objective."""
+    """The objective in % above the lower bound, if there is one, which shows small differences better."""
     if not study["feasible"].any():
         raise NothingToDrawError("No trial is feasible.")
     if not _bounded(study):
         return objective, f"Objective, {study['objective'].attrs['units']}"
     bound = float(study["lower_bound"])
-    return np.maximum(100 * (objective - bound) / abs(bound), _LEAST_PERCENT), "Above the lower bound, %"
+    return np.maximum(100 * (objective - bound) / abs(bound), _MIN_PERCENT), "Above the lower bound, %"
 
 
 def _scale(study: xr.Dataset, axis: Axis) -> None:

@@ -33,26 +33,26 @@ class NothingToDrawError(InputError):
 
 
 @dataclass(frozen=True)
-class Key:
+class LegendEntry:
     label: str
     colour: str
     mark: Mark = "area"
 
 
 @dataclass(frozen=True)
-class Scale:
-    """Colours evenly spread from `low` to `high`. With `alarm`, what lies outside is red."""
+class ColourScale:
+    """Colours spread evenly from `low` to `high`. With `mark_outside`, values beyond them are red."""
 
     label: str
     low: float
     high: float
     colours: Sequence[str]
-    alarm: bool = False
+    mark_outside: bool = False
 
     @property
     def colour_map(self) -> Colormap:
         colours = LinearSegmentedColormap.from_list("", list(self.colours), 255)
-        return colours.with_extremes(under=RED, over=RED) if self.alarm else colours
+        return colours.with_extremes(under=RED, over=RED) if self.mark_outside else colours
 
 
 @dataclass
@@ -60,8 +60,8 @@ class Canvas:
     width_in: float
     title: str = ""
     caption: str = ""
-    keys: list[Key] = field(default_factory=list)
-    scale: Scale | None = None
+    keys: list[LegendEntry] = field(default_factory=list)
+    scale: ColourScale | None = None
     figure: Figure = field(default_factory=Figure)
 
     @property
@@ -69,46 +69,44 @@ class Canvas:
         return self.width_in > 7
 
     def panels(self, y_labels: Sequence[str], heights_in: Sequence[float]) -> list[Axes]:
-        """Axes one above the other, on the same x."""
+        """Add axes one above the other, which share their x axis."""
         self.figure.set_size_inches(self.width_in, sum(heights_in))
         grid = self.figure.subplots(len(y_labels), sharex=True, squeeze=False, height_ratios=heights_in)
         for axes, label, height_in in zip(grid[:, 0], y_labels, heights_in):
-            # Level above the axis, a label takes none of a phone's width.
+            # A horizontal label above the axis takes none of a phone's width.
             axes.set_ylabel(text(label), rotation=0, ha="left", va="bottom")
             axes.yaxis.set_label_coords(0, 1.03)
             axes.grid(axis="y")
-            numbered(axes.yaxis, round(2 * height_in + 0.4))
+            number_ticks(axes.yaxis, round(2 * height_in + 0.4))
         return list(grid[:, 0])
 
     def axes(self, y_label: str, height_in: float = 2.9) -> Axes:
         return self.panels([y_label], [height_in * (1.2 if self.wide else 1)])[0]
 
-    def key(self, label: str, colour: str, mark: Mark = "area") -> None:
-        self.keys.append(Key(label, colour, mark))
+    def legend(self, label: str, colour: str, mark: Mark = "area") -> None:
+        self.keys.append(LegendEntry(label, colour, mark))
 
-    def heat(
-        self, axes: Axes, values: Floats, x_edges: tuple[float, float], names: Sequence[str], scale: Scale
+    def heat_map(
+        self,
+        axes: Axes,
+        values: Floats,
+        x_edges: tuple[float, float],
+        names: Sequence[str],
+        scale: ColourScale,
     ) -> None:
-        """`values` (x, row) as cells, with the first row on top."""
+        """Draw `values` (x, row) as coloured cells, with the first row on top."""
         self.scale, rows = scale, values.shape[1]
-        extent = (*x_edges, rows - 0.5, -0.5)
-        axes.imshow(
-            values.T,
-            scale.colour_map,
-            Normalize(scale.low, scale.high),
-            aspect="auto",
-            interpolation="none",
-            extent=extent,
-        )
+        extent, norm = (*x_edges, rows - 0.5, -0.5), Normalize(scale.low, scale.high)
+        axes.imshow(values.T, scale.colour_map, norm, aspect="auto", interpolation="none", extent=extent)
         axes.grid(False)
-        named(axes.yaxis, names, 12)
+        name_ticks(axes.yaxis, names, 12)
 
 
 Chart = Callable[[Any, Canvas], None]
 
 
 def figure_of(chart: Chart, result: Any) -> Figure:
-    """The chart as a figure that stands alone."""
+    """Draw a chart as a figure of its own, with its title, caption and legend."""
     with rc_context(STYLE):
         canvas = Canvas(WIDE_IN)
         chart(result, canvas)
@@ -135,22 +133,22 @@ def figure_of(chart: Chart, result: Any) -> Figure:
 
 
 def text(words: str) -> str:
-    """Words that Matplotlib draws as they are, and not as mathematics."""
+    """Escape text so that Matplotlib draws it literally, and not as mathematics."""
     return printable(words).replace("$", r"\$")
 
 
 def short(name: str, most: int = _LONGEST_NAME) -> str:
-    """Both ends are kept, as that is where names differ."""
+    """Shorten a name in the middle, since names usually differ at their ends."""
     return name if len(name) <= most else f"{name[: most - 7]}…{name[-6:]}"
 
 
-def numbered(axis: Axis, bins: int = 5, whole: bool = False) -> None:
+def number_ticks(axis: Axis, bins: int = 5, whole: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], integer=whole))
-    axis.set_major_formatter(_Plain())
+    axis.set_major_formatter(_PlainFormatter())
 
 
-class _Plain(Formatter):
-    """With thousands marks, no exponent and the same decimals on every tick."""
+class _PlainFormatter(Formatter):
+    """Writes ticks with thousands marks, no exponent and equal decimals."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return self.format_ticks([x])[0]
@@ -160,23 +158,23 @@ class _Plain(Formatter):
         return [f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
 
 
-def named(axis: Axis, names: Sequence[str], most: int) -> None:
-    """Ticks at 0, 1, 2 and so on, thinned to `most`."""
+def name_ticks(axis: Axis, names: Sequence[str], most: int) -> None:
+    """Put the names at 0, 1, 2 and so on, and skip some if there are more than `most`."""
     every = next(
         n * 10**power for power in range(9) for n in (1, 2, 3, 5) if n * 10**power * most >= len(names)
     )
     axis.set_ticks(range(0, len(names), every), [text(short(name)) for name in names[::every]])
 
 
-def named_across(canvas: Canvas, axes: Axes, names: Sequence[str], label: str) -> None:
-    """The same along x, with as many as there is room for."""
+def name_ticks_x(canvas: Canvas, axes: Axes, names: Sequence[str], label: str) -> None:
+    """Put as many of the names along the x axis as there is room for."""
     longest = max(len(short(name)) for name in names)
     room = max(1, int((canvas.width_in - 0.7) / (0.09 * longest + 0.22)))
     if longest > 4 and room < len(names) <= 2 * room + 1:  # on two lines, they all fit
         labels = ["\n" * (place % 2) + text(short(name)) for place, name in enumerate(names)]
         axes.set_xticks(range(len(names)), labels)
     else:
-        named(axes.xaxis, names, room)
+        name_ticks(axes.xaxis, names, room)
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.set_xlabel(text(label))
 
@@ -192,7 +190,7 @@ def bars(
     fill(edges, base, top, color=colour, linewidth=0, **style)
 
 
-def _handle(key: Key) -> Patch | Line2D:
+def _handle(key: LegendEntry) -> Patch | Line2D:
     if key.mark in ("area", "band"):
         return Patch(color=key.colour, linewidth=0, alpha=0.3 if key.mark == "band" else 1)
     if key.mark in ("o", "x", "*"):

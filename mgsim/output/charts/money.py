@@ -1,4 +1,4 @@
-"""What the schedule costs, how that spreads over drawn days, and what one more MWh would cost."""
+"""Charts of the cost, its spread over the Monte Carlo samples, and the marginal price."""
 
 import math
 
@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, numbered, text
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks, text
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, RED
 from mgsim.output.charts.supply import from_zero, labelled_bars, tariff
 from mgsim.output.charts.time_axis import TimeAxis
-from mgsim.output.summary import money, number
+from mgsim.output.summary import NEGLIGIBLE, money, number
 
 _PAID_TO = {
     "fuel": "generator",
@@ -23,9 +23,9 @@ _PAID_TO = {
 
 
 def cost_parts(result: xr.DataTree) -> pd.Series:
-    """Those that are more than rounding, the largest first."""
+    """The parts of the cost that are more than rounding, the largest first."""
     parts = result["cost_by_part"].to_series()
-    return parts[parts.abs() > max(1e-6 * parts.abs().sum(), 1e-7)].sort_values(ascending=False)
+    return parts[parts.abs() > NEGLIGIBLE * max(parts.abs().sum(), 0.1)].sort_values(ascending=False)
 
 
 def costs(result: xr.DataTree, canvas: Canvas) -> None:
@@ -38,17 +38,17 @@ def costs(result: xr.DataTree, canvas: Canvas) -> None:
     ]
     labelled_bars(canvas, rows, f"Cost, {currency}")
     canvas.title = "Cost"
-    canvas.caption = f"What the {money(float(result['total_cost']), currency)} pays for."
+    canvas.caption = f"The parts of the total of {money(float(result['total_cost']), currency)}."
     canvas.caption += " Income is below zero." * bool((parts < 0).any())
 
 
 def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
     if "samples" not in result.children:
-        raise NothingToDrawError("The result has no drawn days. Ask for them with `samples`.")
+        raise NothingToDrawError("The result has no Monte Carlo samples. Ask for them with `samples`.")
     cost, passed = (result["samples"][name].to_numpy() for name in ("total_cost", "feasible"))
     cost, passed = cost[np.isfinite(cost)], passed[np.isfinite(cost)].astype(bool)
     if not len(cost):
-        raise NothingToDrawError("No drawn day has a schedule.")
+        raise NothingToDrawError("No sampled day has a schedule.")
     ahead, currency = float(result["total_cost"]), result.attrs["currency"]
     middle, half = (cost.max() + cost.min()) / 2, max(np.ptp(cost) / 2, 1e-3 * np.abs(cost).max(), 1e-6)
     edges = middle + 1.0001 * half * np.linspace(-1, 1, 2 * min(2 + math.isqrt(len(cost)) // 2, 20))
@@ -57,19 +57,17 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
         if days.any():
             top = below + np.histogram(cost[days], edges)[0]
             axes.stairs(top, edges, baseline=below, fill=True, color=colour, linewidth=0)
-            canvas.key(label, colour)
+            canvas.legend(label, colour)
             below = top
     axes.vlines(edges[1:-1], 0, np.maximum(below[1:], below[:-1]), "white", linewidth=1)
     axes.axvline(ahead, color=INK, linestyle="--")
-    canvas.key("Day-ahead schedule", INK, "--")
+    canvas.legend("Day-ahead schedule", INK, "--")
     axes.set_ylim(0, 1.05 * below.max())
-    numbered(axes.yaxis, whole=True)
-    numbered(axes.xaxis, 7 if canvas.wide else 4)
+    number_ticks(axes.yaxis, whole=True)
+    number_ticks(axes.xaxis, 7 if canvas.wide else 4)
     axes.set_xlabel(text(f"Cost of the day, {currency}"))
-    canvas.title = "Drawn days"
-    canvas.caption = (
-        f"The days drawn by chance cost from {number(cost.min())} to {number(cost.max())} {currency}."
-    )
+    canvas.title = "Monte Carlo samples"
+    canvas.caption = f"The sampled days cost from {number(cost.min())} to {number(cost.max())} {currency}."
 
 
 def has_marginal_prices(result: xr.DataTree) -> bool:
@@ -83,12 +81,12 @@ def marginal_price(result: xr.DataTree, canvas: Canvas) -> None:
     time, price = TimeAxis(result), result["marginal_price_per_mwh"].to_numpy()
     axes = canvas.axes(f"Price, {result.attrs['currency']}/MWh")
     time.line(axes, price, BLUE, linewidth=2, clip_on=False)
-    canvas.key("Marginal price", BLUE, "-")
+    canvas.legend("Marginal price", BLUE, "-")
     if "import_price_per_mwh" in result:
         tariff(result, canvas, axes, time)
     from_zero(axes)
     time.label(canvas, axes)
     canvas.title = "Marginal price"
     weighted = not math.isclose(result["objective"], result["total_cost"])
-    canvas.caption = f"What one more MWh of load would add{', with emission priced in' * weighted}."
+    canvas.caption = f"The cost of one more MWh of load{', with emission priced in' * weighted}."
     canvas.caption += time.note()

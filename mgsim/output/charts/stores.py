@@ -1,19 +1,22 @@
-"""The charge of batteries and fleets, and each vehicle's stay."""
+"""Charts of the state of charge of batteries and fleets, and of each vehicle's stay."""
 
 import json
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, short, text
+from mgsim.output.charts.canvas import Canvas, ColourScale, NothingToDrawError, short, text
 from mgsim.output.charts.style import DASHES, KIND_COLOURS, ORANGE, PINK
 from mgsim.output.charts.time_axis import TimeAxis
 from mgsim.output.summary import KIND_NAMES
+from mgsim.output.timeline import LONGEST_DAY_H
 from mgsim.text import counted
 
-_MOST_ROWS = 600
+_MAX_ROWS = 600
+_MIN_V2G_SHARE = 1e-3  # of the highest power; less discharging than this would not show in colour
 
 
 def storage(result: xr.DataTree, canvas: Canvas) -> None:
@@ -35,12 +38,12 @@ def storage(result: xr.DataTree, canvas: Canvas) -> None:
             most = capacity[:, assets].sum(axis=1)
             share = 100 * energy[:, assets].sum(axis=1) / np.where(most, most, np.nan)
             time.line(axes, share, colour, linestyle=dash, linewidth=2, clip_on=False)
-            canvas.key(label, colour, dash)
+            canvas.legend(label, colour, dash)
     axes.set_ylim(0, 103)
     time.label(canvas, axes)
-    canvas.title = "Stored energy"
+    canvas.title = "State of charge"
     fleets = " A fleet counts the vehicles that are plugged in." * ("ev_fleet" in kinds)
-    canvas.caption = f"The charge with which each step ends.{fleets}{time.note()}"
+    canvas.caption = f"The state of charge at the end of each step.{fleets}{time.note()}"
 
 
 def vehicles(result: xr.DataTree, canvas: Canvas) -> None:
@@ -48,34 +51,32 @@ def vehicles(result: xr.DataTree, canvas: Canvas) -> None:
         raise NothingToDrawError("The result has no vehicles.")
     stays, time = result["vehicles"], TimeAxis(result)
     ordered = list(dict.fromkeys(stays["fleet"].to_numpy().tolist()))
-    band = max(1, _MOST_ROWS // len(ordered))
-    kw = np.hstack([_charging_kw(stays, fleet, band, time.time.steps) for fleet in ordered])
+    band = max(1, _MAX_ROWS // len(ordered))
+    kw = np.hstack([_charging_kw(stays, fleet, band, time.grid.steps) for fleet in ordered])
     most = float(np.nanmax(np.abs(kw))) or 1.0
     colours: tuple[str, ...] = ("#d9dde2", PINK, "#6d2350")
-    scale = Scale("Charging, kW a vehicle", 0, most, colours)
-    if np.nanmin(kw) < -1e-3 * most:
-        scale = Scale(scale.label, -most, most, ("#8a5a00", ORANGE, *colours))
+    scale = ColourScale("Charging, kW a vehicle", 0, most, colours)
+    if np.nanmin(kw) < -_MIN_V2G_SHARE * most:
+        scale = ColourScale(scale.label, -most, most, ("#8a5a00", ORANGE, *colours))
     axes = canvas.axes("Vehicles, by arrival")
-    canvas.heat(axes, time.mean(kw), (0, time.time.horizon_h), [""], scale)
-    every = -(-len(ordered) // 12)
-    axes.set_yticks(
-        band * (np.arange(len(ordered))[::every] + 0.5), [text(short(n)) for n in ordered[::every]]
-    )
-    axes.hlines(band * np.arange(1, len(ordered)) - 0.5, 0, time.time.horizon_h, "white", linewidth=4)
+    canvas.heat_map(axes, time.mean(kw), (0, time.grid.horizon_h), [""], scale)
+    labelled = np.arange(0, len(ordered), math.ceil(len(ordered) / 12))
+    axes.set_yticks(band * (labelled + 0.5), [text(short(ordered[fleet])) for fleet in labelled])
+    axes.hlines(band * np.arange(1, len(ordered)) - 0.5, 0, time.grid.horizon_h, "white", linewidth=4)
     time.label(canvas, axes)
     canvas.title = "Vehicles"
     total = counted(max(1, round(float(stays["vehicles"].sum()))), "stay")
     canvas.caption = f"The plug-in windows of {total}. White is away, and grey is idle."
-    canvas.caption += " Brown feeds back." * (scale.low < 0) + time.note()
+    canvas.caption += " Brown is discharging (V2G)." * (scale.low < 0) + time.note()
 
 
 def _charging_kw(stays: xr.DataTree | xr.DataArray, fleet: str, rows: int, steps: int) -> Floats:
-    """(step, row), NaN where away. Each day's stays share the rows in proportion to their vehicles."""
+    """One vehicle's power (step, row), NaN while away. A stay gets rows in proportion to its vehicles."""
     arrival, departure, count, step, p_mw, share = (
         stays[name].to_numpy()[stays["fleet"].to_numpy() == fleet]
         for name in ("arrival_h", "departure_h", "vehicles", "step", "p_mw", "plugged_share")
     )
-    day = arrival // 24 if arrival.max() >= 25 else np.zeros(len(arrival))
+    day = arrival // 24 if arrival.max() >= LONGEST_DAY_H else np.zeros(len(arrival))
     cells, row = np.full((steps + 1, rows), np.nan), np.arange(rows)  # the step -1 falls in the spare one
     for own in (np.flatnonzero(day == one) for one in np.unique(day)):
         order = own[np.lexsort((departure[own], arrival[own]))]

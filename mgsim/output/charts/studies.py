@@ -9,13 +9,21 @@ import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, named_across, numbered, short, text
-from mgsim.output.charts.style import BLUE, INK, MUTED, ORANGE, RED, series_style
+from mgsim.output.charts.canvas import (
+    Canvas,
+    ColourScale,
+    NothingToDrawError,
+    name_ticks_x,
+    number_ticks,
+    short,
+    text,
+)
+from mgsim.output.charts.style import BLUE, INK, LIGHT_TO_DARK, MUTED, ORANGE, RED, series_style
 from mgsim.output.study_tables import in_units, title_of
 from mgsim.output.summary import number
 
-_MOST_LINES = 6
-_MOST_MARKED = 40
+_MAX_LINES = 6
+_MAX_MARKED = 40
 _CROSS: dict[str, Any] = {"linestyle": "none", "marker": "x", "color": RED, "markeredgewidth": 2}
 
 
@@ -30,13 +38,13 @@ def sweep(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> No
     values = values.reshape(len(values), -1)
     failing = ~study["feasible"].transpose(along, *others).to_numpy().astype(bool).reshape(values.shape)
     names = [", ".join(labels) for labels in product(*(_labels(study[key]) for key in others))]
-    mapped = len(names) > _MOST_LINES
+    mapped = len(names) > _MAX_LINES
     x = study[along].to_numpy() if _numeric(study[along]) and not mapped else np.arange(len(values))
     if mapped:
         axes = canvas.axes(short(", ".join(others), 48))
         low, high = np.nanmin(values), np.nanmax(values)
-        scale = Scale(label, low, max(high, low + 1e-6), ("#f1f6d9", "#9ccfc4", "#3a7ca5", "#1f2a63"))
-        canvas.heat(axes, values, (-0.5, len(x) - 0.5), names, scale)
+        scale = ColourScale(label, low, max(high, low + 1e-6), LIGHT_TO_DARK)
+        canvas.heat_map(axes, values, (-0.5, len(x) - 0.5), names, scale)
         size = float(np.clip(min(130 / len(names), 200 / len(x)), 2, 9))
         axes.plot(*np.nonzero(failing), "o", color="white", markersize=1.3 * size)
         axes.plot(*np.nonzero(failing), markersize=0.7 * size, **_CROSS)
@@ -45,25 +53,25 @@ def sweep(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> No
         for position, (name, line, failed) in enumerate(zip(names, values.T, failing.T)):
             # Each line is thinner than the one beneath it, so that lines which coincide all show.
             style, under = series_style(position), min(1.0, 3 / len(names)) * (len(names) - 1 - position)
-            if _numeric(study[along]) or len(x) > _MOST_LINES:
+            if _numeric(study[along]) or len(x) > _MAX_LINES:
                 axes.plot(x, line, linewidth=1.4 + 1.4 * under, **style)
-            if len(x) <= _MOST_MARKED:
+            if len(x) <= _MAX_MARKED:
                 axes.plot(x[~failed], line[~failed], "o", color=style["color"], markersize=4.5 + 2.8 * under)
             if others:
-                canvas.key(name, style["color"], "o")
+                canvas.legend(name, style["color"], "o")
         axes.plot(x[np.nonzero(failing)[0]], values[failing], markersize=7, **_CROSS)
         # A point without a schedule has no value, and is marked on the axis.
-        blank, foot = x[(failing & np.isnan(values)).any(axis=1)], axes.get_xaxis_transform()
-        if len(blank):
-            axes.plot(blank, 0 * blank, markersize=7, transform=foot, clip_on=False, **_CROSS)
+        unsolved, foot = x[(failing & np.isnan(values)).any(axis=1)], axes.get_xaxis_transform()
+        if len(unsolved):
+            axes.plot(unsolved, 0 * unsolved, markersize=7, transform=foot, clip_on=False, **_CROSS)
         canvas.caption = f"By {' and '.join(others)}." if others else ""
     if _numeric(study[along]) and not mapped:
-        numbered(axes.xaxis, 8 if canvas.wide else 5, whole=bool((x % 1 == 0).all()))
+        number_ticks(axes.xaxis, 8 if canvas.wide else 5, whole=bool((x % 1 == 0).all()))
         axes.set_xlabel(text(short(along, 48)))
     else:
-        named_across(canvas, axes, _labels(study[along]), short(along, 48))
+        name_ticks_x(canvas, axes, _labels(study[along]), short(along, 48))
     if failing.any():
-        canvas.key("Not feasible", RED, "x")
+        canvas.legend("Not feasible", RED, "x")
 
 
 def hosting(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> None:
@@ -75,37 +83,34 @@ def hosting(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> 
     axes.plot(x[near], values[near], color=MUTED, linewidth=1)
     if accepted.any():
         axes.plot(x[near & accepted], values[near & accepted], "o", color=BLUE, markersize=5)
-        canvas.key("Accepted", BLUE, "o")
+        canvas.legend("Accepted", BLUE, "o")
     if not accepted.all():
         axes.plot(x[near & ~accepted], values[near & ~accepted], markersize=7, **_CROSS)
-        canvas.key("Refused", RED, "x")
+        canvas.legend("Refused", RED, "x")
     if math.isfinite(limit):
         axes.axvline(limit, color=INK, linestyle="--", linewidth=1.2)
-        canvas.key(f"Limit, {number(limit, 6)}", INK, "--")
-    numbered(axes.xaxis, 8 if canvas.wide else 4, whole=bool((x % 1 == 0).all()))
+        canvas.legend(f"Hosting capacity, {number(limit, 6)}", INK, "--")
+    number_ticks(axes.xaxis, 8 if canvas.wide else 4, whole=bool((x % 1 == 0).all()))
     axes.set_xlabel(text(short(study.attrs["key"], 48)))
 
 
 def pareto(study: xr.Dataset, canvas: Canvas) -> None:
-    cost, emission, feasible = (
-        study[name].to_numpy() for name in ("total_cost", "total_emission", "feasible")
-    )
+    cost, emission = study["total_cost"].to_numpy(), study["total_emission"].to_numpy()
+    feasible = study["feasible"].to_numpy()
     axes = canvas.axes(f"Cost, {study.attrs['currency']}")
     if "default_cost" in study:
-        axes.plot(
-            study["default_emission"], study["default_cost"], color=MUTED, linestyle="--", linewidth=1.2
-        )
-        canvas.key("The default method's front", MUTED, "--")
+        axes.plot(study["default_emission"], study["default_cost"], "--", color=MUTED, linewidth=1.2)
+        canvas.legend("The default method's front", MUTED, "--")
     axes.plot(emission[feasible], cost[feasible], "o-", color=BLUE, markersize=5 if len(cost) < 40 else 3)
     if not feasible.all():
         axes.plot(emission[~feasible], cost[~feasible], markersize=7, **_CROSS)
-        canvas.key("Not feasible", RED, "x")
+        canvas.legend("Not feasible", RED, "x")
     elif len(cost) > 1:
-        canvas.key("Audited schedule", BLUE, "o")
+        canvas.legend("Audited schedule", BLUE, "o")
         best = int(study["compromise"])
         axes.plot(emission[best], cost[best], "*", color=ORANGE, markersize=19, markeredgecolor="white")
-        canvas.key("Compromise", ORANGE, "*")
-    numbered(axes.xaxis, 7 if canvas.wide else 3)
+        canvas.legend("Compromise", ORANGE, "*")
+    number_ticks(axes.xaxis, 7 if canvas.wide else 3)
     axes.set_xlabel(text(f"Emission, {study.attrs['emission_unit']}"))
     canvas.title = "Cost against emission"
     canvas.caption = "No point can have less of one without more of the other." * (len(cost) > 1)

@@ -4,16 +4,10 @@ from typing import Any, Literal
 
 Mark = Literal["area", "band", "-", "--", ":", "-.", "o", "x", "*"]
 
-BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PINK = (
-    "#0072b2",
-    "#56b4e9",
-    "#009e73",
-    "#f0e442",
-    "#e69f00",
-    "#d55e00",
-    "#cc79a7",
-)
+BLUE, SKY, GREEN = "#0072b2", "#56b4e9", "#009e73"
+YELLOW, ORANGE, RED, PINK = "#f0e442", "#e69f00", "#d55e00", "#cc79a7"
 INK, MUTED, GREY, PALE = "#1c2530", "#56616e", "#a3abb5", "#e4e7eb"
+LIGHT_TO_DARK = ("#f1f6d9", "#9ccfc4", "#3a7ca5", "#1f2a63")  # for heat maps
 
 KIND_COLOURS = {
     "generator": BLUE,
@@ -24,7 +18,7 @@ KIND_COLOURS = {
     "ev_fleet": PINK,
     "grid": GREY,
 }
-# For what is no kind of asset. Red is kept for trouble, and yellow is too faint for a line.
+# For series that are not assets. Red is kept for violations, and yellow is too faint for a line.
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
 DASHES: tuple[Mark, ...] = ("-", "--", ":", "-.")
 
@@ -52,7 +46,5 @@ STYLE: dict[Any, Any] = {
 
 
 def series_style(position: int) -> dict[str, Any]:
-    return {
-        "color": SERIES[position % len(SERIES)],
-        "linestyle": DASHES[position // len(SERIES) % len(DASHES)],
-    }
+    cycle, place = divmod(position, len(SERIES))
+    return {"color": SERIES[place], "linestyle": DASHES[cycle % len(DASHES)]}

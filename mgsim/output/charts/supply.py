@@ -1,22 +1,31 @@
-"""Who supplies the load: the dispatch, the generators, and wind and PV."""
+"""Charts of the dispatch, the generators, and wind and PV."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, Scale, bars, named_across, short, text
+from mgsim.output.charts.canvas import (
+    Canvas,
+    ColourScale,
+    NothingToDrawError,
+    bars,
+    name_ticks_x,
+    short,
+    text,
+)
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, MUTED, PALE, RED
 from mgsim.output.charts.time_axis import TimeAxis
-from mgsim.output.summary import KIND_NAMES, Units, number, percent
+from mgsim.output.summary import KIND_NAMES, MIN_CURTAILED_SHARE, NEGLIGIBLE, Units, number, percent
 
-_MOST_OUTLINED = 20
-_MOST_NAMED = 16
+_MAX_OUTLINED = 20
+_MAX_NAMED = 16
+_AT_LIMIT = 1e-5  # of its rating: a generator this near a limit is on it, within the solvers' tolerance
 
 
 def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
     units, time, kinds = Units.of(result), TimeAxis(result), result["kind"].to_numpy()
     canvas.title = "Dispatch"
-    if time.time.steps == 1:
+    if time.grid.steps == 1:
         _one_step(result, canvas, units)
         return
     labels, heights = [f"Power, {units.prefix}W"], [3.3 if canvas.wide else 2.9]
@@ -25,12 +34,12 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
         labels, heights = [*labels, f"Grid price, {result.attrs['currency']}/MWh"], [*heights, 1.15]
     panels = canvas.panels(labels, heights)
     axes, power = panels[0], result["p_mw"].to_numpy() * units.factor
-    outlined = set(kinds) == {"generator"} and 1 < len(kinds) <= _MOST_OUTLINED
+    outlined = set(kinds) == {"generator"} and 1 < len(kinds) <= _MAX_OUTLINED
     above, below = np.zeros((2, len(power)))
     for kind, colour in KIND_COLOURS.items():
         own = power[:, kinds == kind]
         if own.size:
-            canvas.key(KIND_NAMES[kind], colour)
+            canvas.legend(KIND_NAMES[kind], colour)
         for edge, part in ((above, np.maximum(own, 0)), (below, np.minimum(own, 0))):
             if part.any():
                 time.area(axes, edge, edge + part.sum(axis=1), colour)
@@ -38,13 +47,15 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
                     for level in part.cumsum(axis=1).T[:-1]:
                         time.line(axes, level, "white", linewidth=0.5)
                 edge += part.sum(axis=1)
-    if (unserved := result["unserved_mw"].to_numpy() * units.factor).max() > 1e-6 * above.max():
+    if (unserved := result["unserved_mw"].to_numpy() * units.factor).max() > NEGLIGIBLE * above.max():
         time.area(axes, above, above + unserved, RED)
-        canvas.key("Load not served", RED)
+        canvas.legend("Load not served", RED)
     time.line(axes, result["load_mw"].to_numpy() * units.factor, INK)
-    canvas.key("Load", INK, "-")
-    canvas.caption = "Supply is stacked against the load." + " White lines part the generators." * outlined
-    if below.min() < -1e-6 * above.max():
+    canvas.legend("Load", INK, "-")
+    canvas.caption = (
+        "Supply is stacked against the load." + " White lines separate the generators." * outlined
+    )
+    if below.min() < -NEGLIGIBLE * above.max():
         canvas.caption += " Charging and exports lie below zero."
     else:
         axes.set_ylim(bottom=min(0, float(result["load_mw"].min()) * units.factor))
@@ -57,14 +68,14 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
 
 def tariff(result: xr.DataTree, canvas: Canvas, axes: Axes, time: TimeAxis) -> None:
     time.line(axes, result["import_price_per_mwh"].to_numpy(), MUTED, linestyle="--", linewidth=1.3)
-    canvas.key("Import price", MUTED, "--")
+    canvas.legend("Import price", MUTED, "--")
     if (export := result["export_price_per_mwh"].to_numpy()).any():
         time.line(axes, export, MUTED, linestyle=":", linewidth=1.3)
-        canvas.key("Export price", MUTED, ":")
+        canvas.legend("Export price", MUTED, ":")
 
 
 def from_zero(axes: Axes) -> None:
-    """A flat line then looks flat, however much rounding ripples it."""
+    """Include 0 on the y axis, so that rounding noise in a flat line is not magnified."""
     low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
     low, high = min(low, 0), max(high, 0)
     margin = 0.1 * (high - low) or 1
@@ -78,7 +89,7 @@ def _one_step(result: xr.DataTree, canvas: Canvas, units: Units) -> None:
     ]
     rows.append(("Load", result["load_mw"].item(), INK))
     for label, name, colour in (("Losses", "loss_mw", MUTED), ("Not served", "unserved_mw", RED)):
-        if (mw := result[name].item()) > 1e-6:
+        if (mw := result[name].item()) > NEGLIGIBLE:
             rows.append((label, mw, colour))
     labelled_bars(canvas, [(label, mw * units.factor, c) for label, mw, c in rows], f"Power, {units.prefix}W")
     canvas.caption = "Supply by kind, beside the load."
@@ -106,32 +117,33 @@ def generators(result: xr.DataTree, canvas: Canvas) -> None:
     if not own.any():
         raise NothingToDrawError("The result has no generators.")
     names = result["asset"].to_numpy()[own].tolist()
-    power, on, least, rated = (
-        result[n].to_numpy()[..., own] for n in ("p_mw", "on", "p_min_mw", "p_rated_mw")
-    )
+    power, on = (result[name].to_numpy()[:, own] for name in ("p_mw", "on"))
+    least, rated = (result[name].to_numpy()[own] for name in ("p_min_mw", "p_rated_mw"))
     canvas.title = "Generators"
     if len(power) == 1:
         axes = canvas.axes(f"Power, {units.prefix}W")
         bars(axes, 0, rated * units.factor, PALE)
         bars(axes, 0, power[0] * units.factor, BLUE)
-        canvas.key("Output", BLUE)
-        canvas.key("Rating", PALE)
+        canvas.legend("Output", BLUE)
+        canvas.legend("Rating", PALE)
         if least.any():
             axes.hlines(least * units.factor, np.arange(len(names)) - 0.4, np.arange(len(names)) + 0.4, INK)
-            canvas.key("Minimum", INK, "-")
+            canvas.legend("Minimum", INK, "-")
         axes.set_ylim(bottom=0)
-        named_across(canvas, axes, names, "Generator")
-        full, idle = ((np.abs(power[0] - end) <= 1e-5 * rated).sum() for end in (rated, least))
-        canvas.caption = f"At their rating: {full} of {len(names)}. At their minimum: {idle}."
+        name_ticks_x(canvas, axes, names, "Generator")
+        full, idle = ((np.abs(power[0] - end) <= _AT_LIMIT * rated).sum() for end in (rated, least))
+        canvas.caption = f"At full output: {full} of {len(names)}. At minimum output: {idle}."
         return
     time, axes = TimeAxis(result), canvas.axes("Generator", 2.9 if len(names) > 2 else 1.8)
     share = np.where(on > 0, 100 * power / np.maximum(rated, 1e-12), np.nan)
-    scale = Scale("Output, % of rating", 0, 100, ("#dcebf5", BLUE, "#003554"))
-    canvas.heat(axes, time.mean(share), (0, time.time.horizon_h), names, scale)
-    if len(names) <= _MOST_NAMED:
-        axes.hlines(np.arange(1, len(names)) - 0.5, 0, time.time.horizon_h, "white", linewidth=1.5)
+    scale = ColourScale("Output, % of rating", 0, 100, ("#dcebf5", BLUE, "#003554"))
+    canvas.heat_map(axes, time.mean(share), (0, time.grid.horizon_h), names, scale)
+    if len(names) <= _MAX_NAMED:
+        axes.hlines(np.arange(1, len(names)) - 0.5, 0, time.grid.horizon_h, "white", linewidth=1.5)
     time.label(canvas, axes)
-    canvas.caption = "How hard each generator works." + " White is off." * (not on.all()) + time.note()
+    canvas.caption = (
+        "Each generator's output as a share of its rating." + " White is off." * (not on.all()) + time.note()
+    )
 
 
 def renewables(result: xr.DataTree, canvas: Canvas) -> None:
@@ -143,27 +155,27 @@ def renewables(result: xr.DataTree, canvas: Canvas) -> None:
     labels = [f"{KIND_NAMES[kind]}, {units.prefix}W" for kind in present]
     panels = canvas.panels(labels, [(3.5 if canvas.wide else 2.9) / len(present)] * len(present))
     names = ("p_mw", "available_mw", "available_p10_mw", "available_p90_mw")
-    unused, on_offer, spread = 0.0, 0.0, False
+    unused, available_total, spread = 0.0, 0.0, False
     for kind, axes in zip(present, panels):
-        used, offered, low, high = (
+        used, available, low, high = (
             result[n].to_numpy()[:, kinds == kind].sum(axis=1) * units.factor for n in names
         )
         colour = KIND_COLOURS[kind]
         time.line(axes, used, colour, linewidth=1.6)
-        canvas.key(f"{KIND_NAMES[kind]} used", colour, "-")
+        canvas.legend(f"{KIND_NAMES[kind]} used", colour, "-")
         if not np.allclose(low, high):
             time.area(axes, low, high, colour, alpha=0.3)
-            canvas.key(f"{KIND_NAMES[kind]} on offer, 10 to 90 %", colour, "band")
+            canvas.legend(f"{KIND_NAMES[kind]} available, 10 to 90 %", colour, "band")
             spread = True
         else:
             time.area(axes, 0 * used, used, colour, alpha=0.15)
-        time.area(axes, used, offered, RED)
-        unused, on_offer = unused + (offered - used).sum(), on_offer + offered.sum()
+        time.area(axes, used, available, RED)
+        unused, available_total = unused + (available - used).sum(), available_total + available.sum()
         from_zero(axes)
     time.label(canvas, panels[-1])
-    if unused > 1e-5 * on_offer:
-        canvas.key("Curtailed", RED)
-        canvas.caption = f"{percent(unused / on_offer)} of what is expected on offer is curtailed."
+    if unused > MIN_CURTAILED_SHARE * available_total:
+        canvas.legend("Curtailed", RED)
+        canvas.caption = f"{percent(unused / available_total)} of the expected available energy is curtailed."
     else:
         canvas.caption = "Nothing is curtailed."
     canvas.caption += " Eight days in ten lie in the band." * spread + time.note()

@@ -12,29 +12,28 @@ from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, text
 from mgsim.output.timeline import LONGEST_DAY_H, hh_mm, time_grid
 
-_MOST_BLOCKS = 400
+_MAX_BLOCKS = 400
 _BLOCKS_H = (0.25, 1, 3, 24, 168)
 _TICKS_H = (1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336)
 
 
 class TimeAxis:
     def __init__(self, result: xr.DataTree) -> None:
-        self.time = time = time_grid(result)
-        fitting = (hours for hours in (time.step_h, *_BLOCKS_H) if time.horizon_h / hours <= _MOST_BLOCKS)
-        self.block = math.ceil(next(fitting, time.horizon_h / _MOST_BLOCKS) / time.step_h - 1e-9)
+        self.grid = time = time_grid(result)
+        fitting = (hours for hours in (time.step_h, *_BLOCKS_H) if time.horizon_h / hours <= _MAX_BLOCKS)
+        self.block = math.ceil(next(fitting, time.horizon_h / _MAX_BLOCKS) / time.step_h - 1e-9)
         self._first = np.arange(0, time.steps, self.block)
         self.edges = time.edges_h[np.r_[self._first, time.steps]]
 
     def note(self, taken: str = "mean") -> str:
-        """To end a caption with, where steps are drawn together."""
-        return f" Each step drawn is the {taken} of {self.block * self.time.step_h:g} h." * (self.block > 1)
+        """The sentence that ends a caption if steps are plotted in blocks, and otherwise nothing."""
+        return f" Each value is the {taken} of {self.block * self.grid.step_h:g} h." * (self.block > 1)
 
     def mean(self, values: Floats) -> Floats:
-        """(step, ...) to (block, ...), leaving out NaN."""
+        """Average values (step, ...) into (block, ...), leaving out NaN."""
         known = np.add.reduceat(np.isfinite(values) * 1.0, self._first)
-        return np.asarray(
-            np.add.reduceat(np.nan_to_num(values), self._first) / np.where(known, known, np.nan)
-        )
+        total = np.add.reduceat(np.nan_to_num(values), self._first)
+        return np.asarray(total / np.where(known, known, np.nan))
 
     def extreme(self, values: Floats, pick: np.ufunc) -> Floats:
         return np.asarray(pick.reduceat(values, self._first))
@@ -50,8 +49,8 @@ class TimeAxis:
     def label(self, canvas: Canvas, axes: Axes) -> None:
         ticks = self._ticks(9 if canvas.wide else 5)
         axes.set_xticks(list(ticks), list(ticks.values()))
-        axes.set_xlim(0, self.time.horizon_h)
-        axes.set_xlabel(text(f"Local time, {self.time.timezone}") if self.time.date else "Time")
+        axes.set_xlim(0, self.grid.horizon_h)
+        axes.set_xlabel(text(f"Local time, {self.grid.timezone}") if self.grid.date else "Time")
 
     @property
     def _corners(self) -> Floats:
@@ -59,7 +58,7 @@ class TimeAxis:
 
     def _ticks(self, most: int) -> dict[float, str]:
         """Hours from the start, each with what the clock or the calendar shows."""
-        time, days = self.time, math.ceil(self.time.horizon_h / 24)
+        time, days = self.grid, math.ceil(self.grid.horizon_h / 24)
         every = next((h for h in _TICKS_H if time.horizon_h / h < most), None)
         if every is None and time.date:
             dates = (time.date + dt.timedelta(day) for day in range(days + 1))
@@ -75,7 +74,7 @@ class TimeAxis:
 
     def _shown(self, clock_h: float) -> str:
         day, minutes = divmod(round(clock_h * 60), 1440)
-        if minutes or self.time.horizon_h <= LONGEST_DAY_H:
+        if minutes or self.grid.horizon_h <= LONGEST_DAY_H:
             return "24:00" if (day, minutes) == (1, 0) else hh_mm(minutes)
-        date = self.time.date and self.time.date + dt.timedelta(day)
+        date = self.grid.date and self.grid.date + dt.timedelta(day)
         return f"{date.day} {date:%b}" if date else f"day {day + 1}"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, numbered
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks
 from mgsim.output.charts.style import INK, KIND_COLOURS
 from mgsim.output.weather_fit import MIN_STD, QUANTITIES, cdf, quantities_of
 
@@ -22,8 +22,8 @@ def daily_profile(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
     axes.plot(edges, np.repeat(mean, 2), color=colour, linewidth=2)
     axes.set(xlim=(0, 24), ylim=(0, None), xlabel=f"Local time, {study.attrs['timezone']}")
     axes.set_xticks(range(0, 25, 6), [f"{hour:02d}:00" for hour in range(0, 25, 6)])
-    canvas.key("Mean", colour, "-")
-    canvas.key("One standard deviation", colour, "band")
+    canvas.legend("Mean", colour, "-")
+    canvas.legend("One standard deviation", colour, "band")
     canvas.title = f"{name} through the day"
 
 
@@ -48,11 +48,11 @@ def histograms(study: xr.Dataset, canvas: Canvas, quantity: str) -> None:
         height = 1.12 * np.clip(curve.max(), density.max(), 1.5 * density.max())
         axes.set(xlim=(0, top), ylim=(0, height), yticks=[])
         axes.set_title(f"{hour:02d}:00–{hour + 1:02d}:00", fontsize=10, pad=2)
-        numbered(axes.xaxis, 2)
+        number_ticks(axes.xaxis, 2)
         if place + columns >= len(hours):
             axes.set_xlabel(unit)
-    canvas.key("Observed", colour)
-    canvas.key(f"Fitted {family}", INK, "-")
+    canvas.legend("Observed", colour)
+    canvas.legend(f"Fitted {family}", INK, "-")
     canvas.title = f"{name}, hour by hour"
     canvas.caption = "How often each value occurs, under the distribution that a scenario will draw from."
 

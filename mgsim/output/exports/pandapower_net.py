@@ -21,22 +21,22 @@ def to_pandapower(result: Result | str | os.PathLike[str], step: int, *, sample:
     """The network with the loads and outputs of a step, counted from 0, ready for `pandapower.runpp`.
 
     Sources become `sgen` rows, and batteries and fleets `storage` rows, under their names. `sample` picks a
-    drawn day in place of the day-ahead schedule.
+    sampled day in place of the day-ahead schedule.
     """
     tree = loaded_run(result)
     scenario = json.loads(tree.attrs["scenario"])
     if "vm_pu" not in tree:
         raise InputError("The result has no network, so there is no net to set.")
-    now = _picked(tree.to_dataset(), "time", step, "step")
+    now = _select(tree.to_dataset(), "time", step, "step")
     spec = spec_of(Scenario(scenario))
     system, expected_mw = lower(spec), float(now["load_mw"])
     if sample is not None:
         if "samples" not in tree.children:
-            raise InputError("The result has no drawn days. Leave out `sample`.")
-        now = _picked(tree["samples"].to_dataset(), "sample", sample, "sample").isel(time=step)
+            raise InputError("The result has no Monte Carlo samples. Leave out `sample`.")
+        now = _select(tree["samples"].to_dataset(), "sample", sample, "sample").isel(time=step)
         if now["load_mw"].isnull():
-            raise InputError(f"The drawn day {sample} has no schedule. Choose another `sample`.")
-    # A drawn day has all loads higher or lower by one factor, and shedding takes one share of each.
+            raise InputError(f"The sampled day {sample} has no schedule. Choose another `sample`.")
+    # A sampled day has all loads higher or lower by one factor, and shedding takes one share of each.
     factor = float(now["load_mw"]) / expected_mw if expected_mw else 1.0
     served = 1 - float(now["unserved_mw"]) / max(factor * system.sheddable[step].real.sum(), 1e-300)
 
@@ -59,7 +59,7 @@ def to_pandapower(result: Result | str | os.PathLike[str], step: int, *, sample:
     return net
 
 
-def _picked(days: xr.Dataset, dimension: str, position: Any, keyword: str) -> xr.Dataset:
+def _select(days: xr.Dataset, dimension: str, position: Any, keyword: str) -> xr.Dataset:
     size = days.sizes[dimension]
     if not isinstance(position, Integral) or not -size <= int(position) < size:
         raise InputError(f"`{keyword}` is {position!r}. Give a whole number from 0 to {size - 1}.")

@@ -28,7 +28,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows of a table, and how values (step, ...) on the run's own steps are brought to them."""
+    """Resamples values (step, ...) from the run's grid `steps` to the grid `time` of a table's rows."""
 
     steps: TimeGrid
     time: TimeGrid
@@ -49,28 +49,28 @@ class Rows:
         return {name: iso_stamps(self.time, elapsed_h)}
 
     def total(self, values: Floats) -> Floats:
-        """Amounts, each spread evenly over its step."""
+        """Sum amounts, such as costs, over each row. An amount is spread evenly over its step."""
         if self.time == self.steps:
             return values
-        step, share, first = self._pieces()
+        step, share, first = self._segments()
         return np.add.reduceat((values[step].T * share).T, first)
 
     def mean(self, values: Floats) -> Floats:
-        """Powers, such that each times its row's length is the energy."""
+        """Average powers over each row, so that the mean times the row's length is the energy."""
         return self.total(values) * (self.steps.step_h / self.time.step_h)
 
     def extreme(self, values: Floats, pick: np.ufunc) -> Floats:
-        step, _, first = self._pieces()
+        step, _, first = self._segments()
         return np.asarray(pick.reduceat(values[step], first))
 
     def at_end(self, values: Floats) -> Floats:
-        """States at the end of steps. NaN in a row that doesn't end with a step."""
+        """Take states, such as stored energy, at each row's end. It is NaN if no step ends there."""
         position = np.minimum(self.time.edges_h[1:] / self.steps.step_h, self.steps.steps)
         step = np.rint(position).astype(int)
         return np.where(np.abs(position - step) < 1e-6, values[step - 1].T, np.nan).T
 
-    def _pieces(self) -> tuple[Any, Floats, Any]:
-        """Steps cut at the rows' edges: each piece's step and share of it, and each row's first piece."""
+    def _segments(self) -> tuple[Any, Floats, Any]:
+        """Cut the steps at the rows' edges. Returns each segment's step and share, and each row's first."""
         steps, rows = self.steps.edges_h.round(9), self.time.edges_h[:-1].round(9)
         cuts = np.union1d(steps, rows)
         step = np.searchsorted(steps, cuts[:-1], "right") - 1
@@ -90,10 +90,8 @@ def schedule_table(result: xr.DataTree, units: Units = MEGA, hourly: bool = Fals
     p, q = scaled(p, MEGA), scaled(q, MEGA)
 
     def heading(name: str) -> str:
-        bare = (
-            units == MEGA and name.strip().lower() not in _RESERVED and not name.rstrip().endswith(("]", ")"))
-        )
-        return name if bare else f"{name} [{prefix}W]"
+        ambiguous = name.strip().lower() in _RESERVED or name.rstrip().endswith(("]", ")"))
+        return name if units == MEGA and not ambiguous else f"{name} [{prefix}W]"
 
     columns: dict[str, Any] = dict(zip(map(heading, names), scaled(rows.mean(p), units).T))
     sources = np.isin(kinds, ("generator", "wind", "pv"))
@@ -142,7 +140,7 @@ def vehicle_table(result: xr.DataTree, units: Units, hourly: bool) -> pd.DataFra
 
 
 def voltage_table(result: xr.DataTree, hourly: bool) -> pd.DataFrame:
-    """An hour of several steps has the voltage that is furthest from 1, which a mean would hide."""
+    """Each bus's voltage. An hour shows the one furthest from 1 pu, which a mean would hide."""
     if "vm_pu" not in result:
         return pd.DataFrame()
     rows = Rows.of(result, hourly)
@@ -155,20 +153,19 @@ def study_table(study: xr.Dataset) -> pd.DataFrame:
     """A row for each point, or each solver and trial, with all that has one value there."""
     dims = study["feasible" if "feasible" in study else "total_cost"].dims
     table = study[[name for name, values in study.data_vars.items() if set(values.dims) == set(dims)]]
-    frame = table.drop_vars([name for name, label in table.coords.items() if not label.dims]).to_dataframe(
-        dims
-    )
+    scalars = [name for name, label in table.coords.items() if not label.dims]
+    frame = table.drop_vars(scalars).to_dataframe(dims)
     labels = [name for name in frame if name in study.coords]
     return frame[labels + [name for name in frame if name not in labels]].reset_index()
 
 
 def csv_writer(table: pd.DataFrame) -> Writer:
-    inert = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
-    text = inert.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+    inert = table.apply(lambda column: column.map(_formula_safe) if column.dtype.kind == "O" else column)
+    text = inert.rename(columns=_formula_safe).to_csv(index=False, lineterminator="\n")
     # Excel takes a file for UTF-8 only if it has the byte-order mark.
     return partial(Path.write_bytes, data=text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
-def _inert(cell: object) -> object:
+def _formula_safe(cell: object) -> object:
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if risky else cell

@@ -18,14 +18,14 @@ from mgsim.errors import InputError
 from mgsim.output.atomic import Writer
 from mgsim.output.escaping import printable
 
-_MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
+_MAX_ROWS, _MAX_COLUMNS = 1_048_575, 16_384
 _HEADING, _SHADE = Font(bold=True), PatternFill("solid", fgColor="E4E7EB")
 
 
 def workbook(tables: Mapping[str, pd.DataFrame]) -> Writer:
     """A sheet for each table."""
     for title, table in tables.items():
-        if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
+        if len(table) > _MAX_ROWS or table.shape[1] > _MAX_COLUMNS:
             raise InputError(
                 f"The sheet {title} would have {len(table):,} rows and {table.shape[1]:,} columns, "
                 "which Excel can't hold. Use --hourly, or the format csv or json."

@@ -25,11 +25,11 @@ def report(result: Result | str | os.PathLike[str], path: str | os.PathLike[str]
 
 
 def write_report(result: Result, path: Path) -> None:
-    from mgsim.output.report import page, run_page, study_pages  # Matplotlib is slow to import
+    from mgsim.output.report.page import render  # Matplotlib is slow to import
+    from mgsim.output.report.run_page import run_page
+    from mgsim.output.report.study_pages import PAGES
 
     kind = kind_of(result)
-    content = (
-        run_page.run_page(as_tree(result)) if kind == "run" else study_pages.PAGES[kind](root_of(result))
-    )
+    content = run_page(as_tree(result)) if kind == "run" else PAGES[kind](root_of(result))
     seed = f", with the seed {result.attrs['seed']}" if "seed" in result.attrs else ""
-    path.write_text(page.render(content, f"Computed by mgsim {result.attrs['version']}{seed}."), "utf-8")
+    path.write_text(render(content, f"Computed by mgsim {result.attrs['version']}{seed}."), "utf-8")

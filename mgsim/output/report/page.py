@@ -30,7 +30,7 @@ _SVG: dict[Any, Any] = {
     "svg.image_inline": True,
     "text.hinting": "no_hinting",
 }
-_NEEDLESS = re.compile(
+_UNUSED_SVG = re.compile(
     r'<g id="[^"]*"|<style.*?</style>|<metadata>.*?</metadata>| xmlns(?::xlink)?="[^"]*"'
     r'|(?<=; )font-family: [^;"<]*(?:; |(?="))',
     re.DOTALL,
@@ -69,7 +69,7 @@ class Page:
 
 
 def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -> list[Picture]:
-    """Those of the charts that apply. The wide ones are drawn a second time, for a phone."""
+    """Render the charts that apply to the result. The `wide` ones also get a narrow version, for phones."""
     found = []
     # The user's own settings of Matplotlib stay out of the page.
     defaults: dict[Any, Any] = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
@@ -77,14 +77,16 @@ def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the letters
         for chart, is_wide in [(chart, True) for chart in wide] + [(chart, False) for chart in narrow]:
             try:
-                canvas, svg = _drawn(chart, result, _NARROW_IN)
+                canvas, svg = _render_svg(chart, result, _NARROW_IN)
             except NothingToDrawError:
                 continue
             found.append((chart, is_wide, canvas, svg))
         # A last chart that would stand alone in its row spreads across it.
         alone = len(found) - 1 if sum(not is_wide for _, is_wide, *_ in found) % 2 else None
         return [
-            Picture(canvas, svg, _drawn(chart, result, _WIDE_IN)[1] if is_wide or place == alone else None)
+            Picture(
+                canvas, svg, _render_svg(chart, result, _WIDE_IN)[1] if is_wide or place == alone else None
+            )
             for place, (chart, is_wide, canvas, svg) in enumerate(found)
         ]
 
@@ -112,19 +114,19 @@ def _row_blocks(table: Table) -> list[list[Any]]:
     return [rows[:half], rows[half:]] if len(rows) > 30 and len(table.head) <= 4 else [rows]
 
 
-def _drawn(chart: Chart, result: Any, width_in: float) -> tuple[Canvas, Markup]:
+def _render_svg(chart: Chart, result: Any, width_in: float) -> tuple[Canvas, Markup]:
     canvas, file = Canvas(width_in), io.StringIO()
     chart(result, canvas)
     _fit_margins(canvas)
     canvas.figure.savefig(file, format="svg", transparent=True)
     svg = file.getvalue()
-    svg = _NEEDLESS.sub(lambda match: "<g" * match[0].startswith("<g"), svg[svg.index("<svg") :])
+    svg = _UNUSED_SVG.sub(lambda match: "<g" * match[0].startswith("<g"), svg[svg.index("<svg") :])
     label = html.escape(printable(f"{canvas.title}. {canvas.caption}"))
     return canvas, Markup(f'<svg role="img" aria-label="{label}"{svg.removeprefix("<svg")}')
 
 
 def _fit_margins(canvas: Canvas) -> None:
-    """From the count of letters, since Matplotlib's own layout draws everything twice."""
+    """Set the margins from the length of the labels, since Matplotlib's layout draws everything twice."""
     figure = canvas.figure
     width, height = figure.get_size_inches()
     left_in = 0.12 + _LETTER_IN * max(3, *map(_longest_tick, figure.axes))

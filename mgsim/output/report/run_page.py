@@ -57,7 +57,7 @@ def _verdict(result: xr.DataTree) -> str:
     served = ", all load is served and every vehicle leaves charged" if "vehicles" in result.children else ""
     line = f"The schedule passed its audit: every limit is met{served or ' and all load is served'}."
     if "samples" in result.children and (failed := int((~result["samples"]["feasible"]).sum())):
-        line += f" But {failed:,} of the {result['samples'].sizes['sample']:,} drawn days did not."
+        line += f" But {failed:,} of the {result['samples'].sizes['sample']:,} sampled days did not."
     return line
 
 

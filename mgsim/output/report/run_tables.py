@@ -15,8 +15,8 @@ from mgsim.timegrid import TimeGrid
 Series = list[tuple[str, Floats]]  # a heading and its values
 
 _SINGULAR = KIND_NAMES | {"generator": "Generator", "battery": "Battery", "ev_fleet": "Fleet"}
-_MOST_MIXED_ASSETS, _MOST_LIKE_ASSETS = 7, 10
-_MOST_ROWS = 200
+_MAX_MIXED_ASSETS, _MAX_LIKE_ASSETS = 7, 10
+_MAX_ROWS, _MAX_DAILY_ROWS = 200, 62  # beyond these, rows are days, and then months
 
 
 def time_table(result: xr.DataTree) -> Table:
@@ -85,7 +85,7 @@ def _aligned(columns: Floats, digits: int = 4) -> list[list[str]]:
 def _powers(result: xr.DataTree) -> Series:
     names, kinds, power = (result[name].to_numpy() for name in ("asset", "kind", "p_mw"))
     powers = list(zip(map(short, names.tolist()), power.T))
-    if len(powers) > (_MOST_LIKE_ASSETS if len(set(kinds)) == 1 else _MOST_MIXED_ASSETS):
+    if len(powers) > (_MAX_LIKE_ASSETS if len(set(kinds)) == 1 else _MAX_MIXED_ASSETS):
         powers = [
             (name, power[:, kinds == kind].sum(axis=1)) for kind, name in KIND_NAMES.items() if kind in kinds
         ]
@@ -96,7 +96,7 @@ def _powers(result: xr.DataTree) -> Series:
 
 def _row_labels(time: TimeGrid) -> tuple[pd.Index, str]:
     """Rows with the same label are shown as one, so that a long horizon comes in days or months."""
-    span = 0 if time.steps <= _MOST_ROWS else 1 if time.horizon_h <= 24 * 62 else 2
+    span = 0 if time.steps <= _MAX_ROWS else 1 if time.horizon_h <= 24 * _MAX_DAILY_ROWS else 2
     title = ("Hour by hour" if time.step_h == 1 else "Step by step", "Day by day", "Month by month")[span]
     if time.date is None:
         minutes = np.rint(time.edges_h[:-1] * 60).astype(int)

@@ -14,7 +14,7 @@ from mgsim.output.study_tables import FIGURES, hosting_table, pareto_table, poin
 from mgsim.output.summary import Lines, emission, gap_text, money, notes, number, percent
 from mgsim.text import counted
 
-_MOST_PROBLEMS, _MOST_FIGURES = 3, 7
+_MAX_PROBLEMS, _MAX_FIGURES = 3, 7
 _MIN_SPREAD = 1e-5  # a figure that varies by a smaller share of its size shows only the solvers' noise
 # For each kind of binding constraint, the figure that shows it being approached.
 _INDICATORS = {"voltage": "lowest_voltage_pu", "curtailment": "curtailed_share"}
@@ -43,7 +43,7 @@ def sweep_page(study: xr.Dataset) -> Page:
     failing = len(feasible) - int(feasible.sum())
     passed = "Every point passed its audit."
     if "feasible_share" in study and (risky := int((study["feasible_share"] < 1).sum())):
-        passed += f" But at {risky:,} of them, some drawn days did not."
+        passed += f" But at {risky:,} of them, some sampled days did not."
     charts = [partial(studies.sweep, variable=name) for name in _varying(study, "total_cost")]
     return Page(
         kind="Sweep",
@@ -52,7 +52,7 @@ def sweep_page(study: xr.Dataset) -> Page:
         verdict=f"{failing:,} of {counted(len(feasible), 'point')} did not pass:" if failing else passed,
         good=not failing,
         tiles=tiles,
-        problems=problems[:_MOST_PROBLEMS] + more * (len(problems) > _MOST_PROBLEMS),
+        problems=problems[:_MAX_PROBLEMS] + more * (len(problems) > _MAX_PROBLEMS),
         facts=_optimality_gap(study),
         pictures=pictures(study, charts[:1], charts[1:]),
         tables=[sweep_table(study)],
@@ -220,4 +220,4 @@ def _varying(study: xr.Dataset, first: str) -> list[str]:
     names = [name for name in dict.fromkeys((first, *FIGURES)) if name in study]
     size = {name: max(float(abs(study[name]).max()), 0.1) for name in names}
     varying = [name for name in names if study[name].max() - study[name].min() > _MIN_SPREAD * size[name]]
-    return varying[:_MOST_FIGURES] or ["total_cost"]
+    return varying[:_MAX_FIGURES] or ["total_cost"]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mgsim.arrays import Floats, Ints
 from mgsim.studies.compare import statistics
+from mgsim.studies.variables import variable
 
 STATISTICS = ("best", "q1", "median", "q3", "worst", "mean", "std")
 
@@ -39,9 +40,6 @@ def assemble(
     def table(field: str) -> Any:
         return np.array([[getattr(trial, field) for trial in runs] for runs in trials.values()])
 
-    def described(dimensions: str, values: Any, unit: str, long_name: str) -> xr.Variable:
-        return xr.Variable(dimensions.split(), values, {"units": unit, "long_name": long_name})
-
     objective, feasible = table("objective"), table("feasible")
     # An infeasible schedule may cost less than any feasible one, so it must not win.
     ranked = np.where(feasible, objective, np.inf)
@@ -68,8 +66,7 @@ def assemble(
         "default_objective": ("", default.objective, units, "mgsim's default method, not held to the budget"),
         "default_feasible": ("", default.feasible, "1", "The default method's schedule is feasible"),
         "default_seconds": ("", default.seconds, "s", "Time of the default method, with its bound"),
-    }
-    coordinates = {
+        # Coordinates
         "solver": ("solver", list(trials), "1", "Algorithm"),
         "rival": ("rival", list(trials), "1", "Algorithm that it is tested against"),
         "trial": ("trial", np.arange(len(seeds)), "1", "Trial"),
@@ -77,11 +74,11 @@ def assemble(
         "evaluations": ("evaluations", curve_at, "1", "Evaluations in each step"),
         "statistic": ("statistic", list(STATISTICS), "1", "Statistic"),
     }
-    return xr.Dataset(
-        {name: described(*entry) for name, entry in variables.items()},
-        {name: described(*entry) for name, entry in coordinates.items()},
-        {"study": "compare"},
-    )
+    data = {
+        name: variable(dims.split(), values, long_name, unit)
+        for name, (dims, values, unit, long_name) in variables.items()
+    }
+    return xr.Dataset(data, attrs={"study": "compare"}).set_coords("seed")
 
 
 def _summary(values: Floats) -> list[float]:

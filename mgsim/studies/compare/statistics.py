@@ -78,7 +78,7 @@ def _ranks(values: Floats) -> Floats:
 
 
 def _comparable(values: Floats) -> Floats:
-    """Failed trials set far above the rest, and near ties within a trial made exact."""
+    """Set failed trials far above the rest, and make near ties within a trial exact."""
     finite = values[np.isfinite(values)]
     far = finite.max() + 2 * np.ptp(finite) + np.abs(finite).max() + 1 if len(finite) else 0.0
     values = np.where(np.isfinite(values), values, far)

@@ -1,4 +1,4 @@
-"""Bare algorithms side by side: the same repair, the same count of evaluations and the same seeds."""
+"""Compares algorithms on equal terms: the same repair, budget and seeds, and no warm start or refinement."""
 
 import os
 import time
@@ -16,7 +16,7 @@ from mgsim.dispatch.kernels import INFEASIBLE
 from mgsim.errors import InputError, Problems
 from mgsim.optimizers import registry
 from mgsim.optimizers.task import Algorithm, Task
-from mgsim.parallel.checkpoints import Piece, key
+from mgsim.parallel.checkpoints import Arrays, key
 from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Scenario, Source, sampling_keys, spec_of
@@ -28,8 +28,8 @@ from mgsim.studies.monte_carlo import stacked
 Solvers: TypeAlias = Iterable[str | Algorithm] | Mapping[str, str | Algorithm]
 
 CURVE_POINTS = 100
-MOST_TRIALS = 10_000
-MOST_EVALUATIONS = 1_000_000_000
+MAX_TRIALS = 10_000
+MAX_EVALUATIONS = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,9 @@ def compare(
     with problems.at("solvers"):
         algorithms = _labelled(solvers)
     with problems.at("trials"):
-        _require_count(trials, 1, MOST_TRIALS, "trials")
+        _require_count(trials, 1, MAX_TRIALS, "trials")
     with problems.at("evaluations"):
-        _require_count(evaluations, job.settings.population, MOST_EVALUATIONS, "evaluations")
+        _require_count(evaluations, job.settings.population, MAX_EVALUATIONS, "evaluations")
     problems.raise_any()
     job = replace(job, settings=replace(job.settings, evaluations=int(evaluations)))
 
@@ -79,7 +79,7 @@ def compare(
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         progress("Planning", 0, 0)
         inputs = TrialInputs(job, day.make_plan(job), algorithms, curve_at)
-        rounds = dict(pool.map(_round, inputs, seeds, "Trials", keys=_keys(inputs, seeds)))
+        rounds = dict(pool.map(_trials_of_seed, inputs, seeds, "Trials", keys=_keys(inputs, seeds)))
     progress("Running the default method", 0, 0)
     default, bound, reason = _default_method(loaded)
 
@@ -95,7 +95,7 @@ def compare(
 
 
 def _keys(inputs: TrialInputs, seeds: list[int]) -> list[str] | None:
-    """None with a user's own algorithm, since no key can tell whether that has changed."""
+    """The trials' checkpoint keys, or None for a user's algorithm, whose changes no key could detect."""
     built_in = [registry.find(name) for name in registry.NAMES]
     if any(algorithm not in built_in for algorithm in inputs.algorithms.values()):
         return None
@@ -105,8 +105,8 @@ def _keys(inputs: TrialInputs, seeds: list[int]) -> list[str] | None:
     return [key(whole, seed) for seed in seeds]
 
 
-def _round(inputs: TrialInputs, seed: int) -> Piece:
-    """Every algorithm once, on one seed: the fields of a Trial, over the algorithms."""
+def _trials_of_seed(inputs: TrialInputs, seed: int) -> Arrays:
+    """Run every algorithm once on one seed. Returns each field of a Trial as an array (algorithm, ...)."""
     # A process loads its compiled code on first use, which must not count against the first algorithm.
     short = replace(inputs.job.settings, evaluations=2 * inputs.job.settings.population)
     day.day_ahead(replace(inputs.job, settings=short), inputs.plan, replay=False)
@@ -129,7 +129,7 @@ def _trial(inputs: TrialInputs, label: str, seed: int) -> Trial:
 
 
 def _convergence(simulated: day.SimulatedDay, curve_at: Ints) -> Floats:
-    """The objective with every step at its best point so far."""
+    """The day's objective after each count of evaluations, with every step at its best point so far."""
     rate = np.zeros(len(curve_at))
     for decision in simulated.decisions:
         used, scores = np.array([(0, np.inf), *decision.improvements]).T
@@ -141,7 +141,7 @@ def _convergence(simulated: day.SimulatedDay, curve_at: Ints) -> Floats:
 
 
 def _default_method(scenario: Scenario) -> tuple[Trial, float, str]:
-    """`mgsim run` with no setting of the search, its bound, and why it is not feasible, if so."""
+    """Run with the default search settings. Returns the trial, the lower bound and any infeasibility."""
     usual = dict.fromkeys(f"dispatch.{key}" for key in ("solver", "population", "iterations", "refine"))
     job, start = day.prepare(scenario.with_changes(usual)), time.perf_counter()
     plan = day.make_plan(job)

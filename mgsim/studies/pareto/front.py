@@ -20,7 +20,7 @@ def non_dominated(objectives: Floats, noise: Floats) -> Ints:
 
 
 def normalised(front: Floats, by: Floats | None = None) -> Floats:
-    """With the ends of the front `by`, or its own, at 0 and 1."""
+    """Scale both objectives so that the ends of the front `by`, by default this one, lie at 0 and 1."""
     by = front if by is None else by
     span = np.ptp(by, axis=0)
     return np.asarray((front - by.min(axis=0)) / np.where(span > 0, span, 1))
@@ -50,7 +50,7 @@ def most_even(front: Floats, count: int) -> Ints:
 
 
 def membership(front: Floats) -> Floats:
-    """Each objective satisfies from 1 at its best to 0 at its worst. A point has its share of the sum."""
+    """Each point's fuzzy membership, normalised to sum to 1. An objective scores 1 at best and 0 at worst."""
     satisfied = (1 - normalised(front)).sum(axis=1)
     return np.asarray(satisfied / satisfied.sum())
 

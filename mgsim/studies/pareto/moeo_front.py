@@ -15,7 +15,7 @@ from mgsim.arrays import Floats
 from mgsim.dispatch.problem import StepProblem
 from mgsim.optimizers import moeo
 from mgsim.optimizers.task import Task
-from mgsim.parallel.checkpoints import Piece, key
+from mgsim.parallel.checkpoints import Arrays, key
 from mgsim.parallel.workers import Workers
 from mgsim.scenario.core import Scenario
 from mgsim.simulation import day
@@ -27,7 +27,7 @@ from mgsim.studies.pareto.epsilon_constraint import front_of
 from mgsim.studies.points import Point
 from mgsim.system.sampling import expected_day
 
-ARCHIVE = 200
+ARCHIVE = 200  # members kept of each step's front: enough for the most points that may be asked for
 
 
 def front_by_moeo(
@@ -36,21 +36,21 @@ def front_by_moeo(
     """The front, and notes on it. Of the `default` front, only the scale of emission's price is used."""
     scale = float(np.ptp(default[:, 0]) / np.ptp(default[:, 1]))
     bare = {"dispatch.refine": False, "dispatch.solver": "eo", "objective.emission_price": scale}
-    text = points.as_text(base.with_changes(bare))
+    text = points.as_json(base.with_changes(bare))
     keys = [key("moeo", text, count, number) for number in range(count)]
-    pieces = dict(pool.map(_point, (text, count), range(count), "Multi-objective EO", keys=keys))
-    tried = [Point(pieces[number], {}) for number in range(count)]
+    results = dict(pool.map(_point, (text, count), range(count), "Multi-objective EO", keys=keys))
+    tried = [Point(results[number], {}) for number in range(count)]
     found, notes = front_of(tried), []
     if len(tried[0].values["load_mw"]) > 1:
         notes.append(
-            "The multi-objective EO searched step by step, with stores and commitment from one plan."
+            "The multi-objective EO searched step by step, with storage and commitment from one plan."
         )
     if len(found) < count:
         notes.append(f"It found only {len(found)} of the {count} points asked for.")
     return found or tried[:1], notes
 
 
-def _point(shared: tuple[str, int], number: int) -> Piece:
+def _point(shared: tuple[str, int], number: int) -> Arrays:
     text, count = shared
     job, plan, searched = _planned(text)
     scale = job.system.emission_weight
@@ -64,7 +64,7 @@ def _point(shared: tuple[str, int], number: int) -> Piece:
         x, both = searched[step, room]
         if not len(x):  # the plan's point stands
             return
-        if job.system.time.steps == 1:  # a price would miss the hollows of the front
+        if job.system.time.steps == 1:  # a price would miss the non-convex parts of the front
             row = front.most_even(both, count)[min(number, len(x) - 1)]
         else:
             share = number / (count - 1)
@@ -75,7 +75,7 @@ def _point(shared: tuple[str, int], number: int) -> Piece:
     operator = _RecordingOperator(job.system, plan.reference, settings, np.random.default_rng(job.seed))
     simulate(expected_day(job.system), operator)
     simulated = day.audited(job.system, operator, job.resolved.get("network"), None)
-    return points.in_figures(job, replace(plan, bound=math.nan), simulated)
+    return points.point_values(job, replace(plan, bound=math.nan), simulated)
 
 
 @lru_cache(maxsize=1)

@@ -18,10 +18,10 @@ from mgsim.studies.pareto.epsilon_constraint import front_by_caps, objectives
 from mgsim.studies.pareto.moeo_front import front_by_moeo
 from mgsim.studies.point_table import point_table
 from mgsim.studies.points import Point
-from mgsim.studies.variables import coordinate, labelled
+from mgsim.studies.variables import labelled, variable
 
 METHODS = ("caps", "moeo")
-MOST_POINTS = 200
+MAX_POINTS = 200
 
 
 def pareto(
@@ -39,11 +39,11 @@ def pareto(
 
     The method "caps" finds the cheapest schedule under each of a set of emission caps. "moeo" is the
     multi-objective equilibrium optimizer, compared with that by hypervolume. The scenario's `objective` and
-    drawn days play no part. The other keywords are `run`'s.
+    sampled days play no part. The other keywords are `run`'s.
     """
     problems = Problems()
-    if not isinstance(points, Integral) or not 2 <= points <= MOST_POINTS:
-        problems.add("points", f"must be a whole number from 2 to {MOST_POINTS}, but is {points!r}.")
+    if not isinstance(points, Integral) or not 2 <= points <= MAX_POINTS:
+        problems.add("points", f"must be a whole number from 2 to {MAX_POINTS}, but is {points!r}.")
     if method not in METHODS:
         problems.add("method", f"must be {' or '.join(METHODS)}, but is {method!r}.")
     problems.raise_any()
@@ -56,7 +56,7 @@ def pareto(
         if method == "moeo" and len(default) > 1:
             found, notes = front_by_moeo(pool, base, points, objectives(default))
     attrs |= {"method": method, "notes": "\n".join(notes)}
-    dims = {"point": coordinate("point", np.arange(len(found)), "point, from least cost to least emission")}
+    dims = {"point": variable("point", np.arange(len(found)), "point, from least cost to least emission")}
     # Each point had an objective of its own, so only the gap can be compared.
     result = point_table(found, dims, "pareto", attrs).drop_vars(["objective", "lower_bound"])
     own, ends = objectives(found), objectives(default)
@@ -72,9 +72,8 @@ def pareto(
     }
     if found is not default:
         whole["default_hypervolume"] = front.hypervolume(front.normalised(ends))
-        result.update(
-            labelled(dict(zip(("default_cost", "default_emission"), ends.T)), attrs, ("default_point",))
-        )
+        default_front = {"default_cost": ends[:, 0], "default_emission": ends[:, 1]}
+        result.update(labelled(default_front, attrs, ("default_point",)))
     return result.assign(labelled(by_point, attrs, ("point",)) | labelled(whole, attrs))
 
 

@@ -11,11 +11,21 @@ from mgsim.scenario.assets import Pv
 from mgsim.scenario.core import Scenario, spec_of
 from mgsim.simulation.result import day_ahead_result
 from mgsim.studies.reproduce.printed import Printed, audited, figures
-from mgsim.studies.reproduce.rows import Paper, Row, Verdict, minimised, observed
+from mgsim.studies.reproduce.rows import Row, Verdict, minimised, observed
 from mgsim.system.lowering.lower import lower
 from mgsim.system.weather import module_polynomial
 
 NAME = "abou-el-ela"
+TITLE = "Abou El-Ela et al. 2022"
+NOTES = (
+    "Its eq. 8 has mu(1 + mu) where the Beta's moments give mu(1 - mu), and its twenty states are not "
+    "normalised. That is the printed Beta.",
+    "Biomass emits 0.773 t/MWh, as in its Tables 2 and 3. Its Table 1 has 0.733.",
+    "The days run on our wind profile, since it prints no wind statistics, and on the standard Beta. "
+    "It shows a day's costs only as charts. Voltages are not minimised, so they vary with the dispatch.",
+    "Its 141-bus load is 12.19 MW + 6.289 Mvar, with no bus loads given. The published feeder has "
+    "11.945 MW + 7.403 Mvar.",
+)
 
 
 def rows() -> Iterator[Row]:
@@ -94,19 +104,3 @@ def _days(feeder: str, printed: dict[str, Printed]) -> Iterator[Row]:
         if not result["feasible"]:
             bound, note = np.nan, str(result["violations"]["message"].to_numpy()[0])
         yield Row(case, "the day's objective ($)", Verdict.UNPUBLISHED, None, np.nan, ours, bound, note)
-
-
-PAPER = Paper(
-    NAME,
-    "Abou El-Ela et al. 2022",
-    rows,
-    (
-        "Its eq. 8 has mu(1 + mu) where the Beta's moments give mu(1 - mu), and its twenty states are not "
-        "normalised. That is the printed Beta.",
-        "Biomass emits 0.773 t/MWh, as in its Tables 2 and 3. Its Table 1 has 0.733.",
-        "The days run on our wind profile, since it prints no wind statistics, and on the standard Beta. "
-        "It shows a day's costs only as charts. Voltages are not minimised, so they vary with the dispatch.",
-        "Its 141-bus load is 12.19 MW + 6.289 Mvar, with no bus loads given. The published feeder has "
-        "11.945 MW + 7.403 Mvar.",
-    ),
-)

@@ -6,9 +6,17 @@ from typing import Any
 from mgsim.scenario import bundled
 from mgsim.scenario.core import Scenario, spec_of
 from mgsim.studies.reproduce.printed import Printed, audited, figures
-from mgsim.studies.reproduce.rows import Paper, Row, Verdict, minimised
+from mgsim.studies.reproduce.rows import Row, Verdict, minimised
 
 NAME = "mouwafi"
+TITLE = "Mouwafi et al. 2025"
+NOTES = (
+    "Its emissions are 0.01 of the polynomial plus the exponential term. Its 40- and 80-unit costs are "
+    "those of a G7 constant of 278.71, not 287.71. Both are in the rows marked its formula.",
+    "Its weighted sum changes with the population, so it has no fixed optimum. For a compromise, ours "
+    "is the least cost at no more than the printed schedule's emission.",
+    "It prints no emission coefficients for the 140 units, which leaves out cases 8 to 10.",
+)
 _POLYNOMIAL = "emission_per_h", "emission_per_mwh", "emission_per_mw2h"
 _LEAST_COST = {"objective.cost_weight": 1, "objective.emission_price": 0}
 
@@ -47,17 +55,3 @@ def _as_computed(case: str, scenario: Scenario, cost: bool, emission: bool) -> d
         if cost and case.startswith("sinha") and name in ("G7", "G7_2"):
             changes[f"generator.{name}.cost_per_h"] = 278.71
     return changes
-
-
-PAPER = Paper(
-    NAME,
-    "Mouwafi et al. 2025",
-    rows,
-    (
-        "Its emissions are 0.01 of the polynomial plus the exponential term. Its 40- and 80-unit costs are "
-        "those of a G7 constant of 278.71, not 287.71. Both are in the rows marked its formula.",
-        "Its weighted sum changes with the population, so it has no fixed optimum. For a compromise, ours "
-        "is the least cost at no more than the printed schedule's emission.",
-        "It prints no emission coefficients for the 140 units, which leaves out cases 8 to 10.",
-    ),
-)

@@ -5,8 +5,9 @@ import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from mgsim.studies.reproduce.papers import Paper
 from mgsim.studies.reproduce.printed import Printed
-from mgsim.studies.reproduce.rows import MEANINGS, Paper, Row
+from mgsim.studies.reproduce.rows import MEANINGS, Row
 
 HEADINGS = "Case", "Quantity", "Where", "Printed", "Its schedule", "Ours", "Bound", "Verdict", "Note"
 NUMERIC = range(3, 7)

@@ -1,11 +1,22 @@
 """The papers, by name."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
 from mgsim.errors import InputError
 from mgsim.progress import Progress, silent
 from mgsim.studies.reproduce import abou_el_ela, mouwafi, phong, soni, zaoui
-from mgsim.studies.reproduce.rows import Paper, Row
+from mgsim.studies.reproduce.rows import Row
 
-PAPERS = {module.PAPER.name: module.PAPER for module in (abou_el_ela, zaoui, soni, phong, mouwafi)}
+
+@dataclass(frozen=True)
+class Paper:
+    title: str
+    rows: Callable[[], Iterator[Row]]
+    notes: tuple[str, ...]
+
+
+PAPERS = {m.NAME: Paper(m.TITLE, m.rows, m.NOTES) for m in (abou_el_ela, zaoui, soni, phong, mouwafi)}
 
 
 def chosen(name: str | None) -> list[Paper]:

@@ -4,9 +4,15 @@ from collections.abc import Iterator
 
 from mgsim.scenario.core import Scenario
 from mgsim.studies.reproduce.printed import figures
-from mgsim.studies.reproduce.rows import Paper, Row, minimised
+from mgsim.studies.reproduce.rows import Row, minimised
 
 NAME = "phong"
+TITLE = "Phong & Linh 2024"
+NOTES = (
+    "It prints no unit data or loss coefficients, so Gaing's are assumed, without ramp limits.",
+    "Its schedules, and its 6-unit costs, are shown only as charts.",
+    "Its eq. 3 leaves out the diagonal of B. Ours uses the whole matrix.",
+)
 
 
 def rows() -> Iterator[Row]:
@@ -18,15 +24,3 @@ def rows() -> Iterator[Row]:
         yield minimised(case, "cost ($/h), EEFO", eefo, scenario)
         lossless = scenario.with_changes({"losses.enabled": False})
         yield minimised(case, "cost ($/h), EEFO, if lossless", eefo, lossless, same_model=not eefo)
-
-
-PAPER = Paper(
-    NAME,
-    "Phong & Linh 2024",
-    rows,
-    (
-        "It prints no unit data or loss coefficients, so Gaing's are assumed, without ramp limits.",
-        "Its schedules, and its 6-unit costs, are shown only as charts.",
-        "Its eq. 3 leaves out the diagonal of B. Ours uses the whole matrix.",
-    ),
-)

@@ -18,6 +18,7 @@ from mgsim.system.model import Schedule
 FOLDER = bundled.PROFILES / "printed"
 # What rounding may cost a printed schedule, as shares of the peak load: one output, and a sum of them.
 _ONE, _SUM = 1e-6, 1e-4
+_MATCH = 1e-6  # relative; the solvers settle no more digits than this, however many are printed
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Printed:
         return -int(self.digits.as_tuple().exponent)
 
     def agrees_with(self, value: float) -> bool:
-        return bool(abs(value - self.value) <= max(0.5 * 10.0**-self.decimals, 1e-6 * abs(self.value)))
+        return bool(abs(value - self.value) <= max(0.5 * 10.0**-self.decimals, _MATCH * abs(self.value)))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A printed result beside ours, and the verdict that the numbers give."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -31,7 +30,7 @@ MEANINGS = {
 
 @dataclass(frozen=True)
 class Row:
-    """NaN stands for a number that there is none of."""
+    """One quantity of a paper beside ours. A number that does not exist is NaN."""
 
     case: str
     quantity: str
@@ -43,14 +42,6 @@ class Row:
     note: str = ""
 
 
-@dataclass(frozen=True)
-class Paper:
-    name: str
-    title: str
-    rows: Callable[[], Iterator[Row]]
-    notes: tuple[str, ...]
-
-
 def minimised(
     case: str,
     quantity: str,
@@ -60,7 +51,7 @@ def minimised(
     same_model: bool = True,
     note: str = "",
 ) -> Row:
-    """Solve the scenario now. Its objective is the quantity that was printed."""
+    """Solve the scenario, and set its objective beside the printed figure."""
     result = day_ahead_result(scenario)
     ours, bound = float(result["objective"]), float(result["lower_bound"])
     if not result["feasible"]:
@@ -85,6 +76,6 @@ def judge(printed: Printed | None, ours: float, bound: float) -> Verdict:
 
 
 def observed(case: str, quantity: str, printed: Printed, ours: float, note: str = "") -> Row:
-    """A quantity that nothing minimises, so it either agrees or does not."""
+    """A row for a quantity that is not minimised, so that it can only match or differ."""
     verdict = Verdict.MATCHED if printed.agrees_with(ours) else Verdict.DIFFERENT
     return Row(case, quantity, verdict, printed, ours=ours, note=note)

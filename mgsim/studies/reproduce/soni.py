@@ -6,9 +6,19 @@ from typing import Any
 from mgsim.scenario import bundled
 from mgsim.scenario.core import Scenario
 from mgsim.studies.reproduce.printed import Printed, audited, figures
-from mgsim.studies.reproduce.rows import Paper, Row, Verdict, minimised
+from mgsim.studies.reproduce.rows import Row, Verdict, minimised
 
 NAME = "soni"
+TITLE = "Soni & Bhattacharjee 2023"
+NOTES = (
+    "It prints no unit data. The costs and emissions of its schedules identify the units of Kazarlis et "
+    "al. 1996 and Su & Lin 2000, and the breaches are of those units' limits.",
+    "A row runs on the printed load, which has the vehicles in it, unless it says real fleet. "
+    "Its 10-unit V2G load has no energy for driving; a real fleet draws 411 MWh for it.",
+    "For a compromise, ours is the least cost at no more than the printed emission.",
+    "Its 20-unit schedules also weigh emission, by coefficients that it does not print. Ours minimise "
+    "cost. The total of its Table 12 is not the sum of that table's rows.",
+)
 # The paper has the vehicles inside its load. These are its columns in each system's hourly.csv.
 _PRINTED_LOADS = {
     "soni10": "load_mw",
@@ -53,19 +63,3 @@ def _ten_units(case: str, scenario: Scenario, printed: dict[str, Printed]) -> It
 def _twenty_units(case: str, scenario: Scenario, printed: dict[str, Printed]) -> Iterator[Row]:
     yield minimised(case, "cost ($)", printed[f"{case} cost"], scenario, audited(NAME, case, scenario))
     yield Row(case, "emission (t)", Verdict.UNPUBLISHED, printed[f"{case} emission"])
-
-
-PAPER = Paper(
-    NAME,
-    "Soni & Bhattacharjee 2023",
-    rows,
-    (
-        "It prints no unit data. The costs and emissions of its schedules identify the units of Kazarlis et "
-        "al. 1996 and Su & Lin 2000, and the breaches are of those units' limits.",
-        "A row runs on the printed load, which has the vehicles in it, unless it says real fleet. "
-        "Its 10-unit V2G load has no energy for driving; a real fleet draws 411 MWh for it.",
-        "For a compromise, ours is the least cost at no more than the printed emission.",
-        "Its 20-unit schedules also weigh emission, by coefficients that it does not print. Ours minimise "
-        "cost. The total of its Table 12 is not the sum of that table's rows.",
-    ),
-)

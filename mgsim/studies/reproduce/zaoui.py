@@ -5,9 +5,18 @@ from typing import Any
 
 from mgsim.scenario.core import Scenario, spec_of
 from mgsim.studies.reproduce.printed import audited, figures
-from mgsim.studies.reproduce.rows import Paper, Row, minimised
+from mgsim.studies.reproduce.rows import Row, minimised
 
 NAME = "zaoui"
+TITLE = "Zaoui & Belmadani 2022"
+NOTES = (
+    "Its 6-unit emissions are those of the polynomial alone, without the exponential term of its eq. 3.",
+    "Its 40-unit schedules give its costs if G15 and G16 have G14's cost coefficients and G5's "
+    "quadratic one is 0.00114, not 0.0114. Those are the inferred costs.",
+    "The 6- and 40-unit priced sums use the weights and prices that its totals imply.",
+    "Its 10-unit total implies a price of 52.017692, where the max-max rule gives 52.018053.",
+    "Our copy of the paper lacks its 10-unit schedules.",
+)
 _QUANTITIES = {"cost": "cost ($/h)", "emission": "emission", "objective": "priced sum ($/h)"}
 
 
@@ -35,18 +44,3 @@ def _variant(case: str, kind: str, scenario: Scenario) -> tuple[str, dict[str, A
         changes = {f"generator.{unit}.{key}": getattr(g14, key) for unit in ("G15", "G16") for key in keys}
         return "inferred costs", changes | {"generator.G5.cost_per_mw2h": 0.00114}
     return None
-
-
-PAPER = Paper(
-    NAME,
-    "Zaoui & Belmadani 2022",
-    rows,
-    (
-        "Its 6-unit emissions are those of the polynomial alone, without the exponential term of its eq. 3.",
-        "Its 40-unit schedules give its costs if G15 and G16 have G14's cost coefficients and G5's "
-        "quadratic one is 0.00114, not 0.0114. Those are the inferred costs.",
-        "The 6- and 40-unit priced sums use the weights and prices that its totals imply.",
-        "Its 10-unit total implies a price of 52.017692, where the max-max rule gives 52.018053.",
-        "Our copy of the paper lacks its 10-unit schedules.",
-    ),
-)
