@@ -18,8 +18,6 @@ from mgsim.readers.weather import Hours, read_weather
 from mgsim.readers.words import require_choice
 from mgsim.version import __version__
 
-Variables = dict[str, xr.Variable]
-
 _STANDARD_HEIGHT_M = 10.0  # at which weather stations measure wind
 
 
@@ -79,7 +77,7 @@ def fit(
             f"{path}: has less than two days of sun or wind in months {', '.join(map(str, chosen))}. "
             "Choose other `months`, or use a longer file."
         )
-    variables: Variables = {}
+    variables: dict[str, xr.Variable] = {}
     if "irradiance" in observed:
         variables |= _fitted(observed["irradiance"], "irradiance", "W m-2")
     if "wind" in observed:
@@ -122,7 +120,7 @@ def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
     return count, mean, np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / (enough - 1))
 
 
-def _fitted(values: Floats, key: str, units: str) -> Variables:
+def _fitted(values: Floats, key: str, units: str) -> dict[str, xr.Variable]:
     """The variables of one of the QUANTITIES, from its `values` (hour, observation)."""
     count, mean, std = _moments(values)
     varies = std > MIN_STD

@@ -49,7 +49,7 @@ def objective_table(study: xr.Dataset) -> Table:
     caption = (
         f"The objective is in {study['objective'].attrs['units']}, over the feasible trials. "
         f"Its lower bound is {_objective_text(float(study['lower_bound']))}. "
-        "* mgsim's default method is not held to the budget, and is left out of the tests."
+        "mgsim's default method (*) is not held to the budget, and is left out of the tests."
     )
     return Table("Objective", columns, caption, (feasible < 1).tolist())
 

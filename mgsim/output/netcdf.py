@@ -14,8 +14,7 @@ from mgsim.version import FORMAT
 
 Result: TypeAlias = xr.DataTree | xr.Dataset
 
-STUDIES = ("sweep", "hosting", "pareto", "compare")
-FILES = {"run": "result.nc"} | {study: f"{study}.nc" for study in STUDIES}
+FILES = {"run": "result.nc"} | {study: f"{study}.nc" for study in ("sweep", "hosting", "pareto", "compare")}
 
 _COMPRESSED_FROM = 50_000  # values; below this, compression costs more than it saves
 _NEEDED_BY_A_RUN = ("time", "asset", "kind", "p_mw", "q_mvar", "load_mw", "total_cost", "feasible")

@@ -21,6 +21,7 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from mgsim.errors import InputError, MgsimError
 from mgsim.parallel.pickling import serialise
+from mgsim.parallel.worker_process import DASK_CONFIG
 from mgsim.progress import Progress
 from mgsim.version import __version__
 
@@ -30,12 +31,6 @@ _RECOUNT_S = 2.0  # how often the workers are counted, since they may join or le
 _TASKS_PER_THREAD = 3  # sent ahead, so that no worker waits for its next task
 _RESUME = "Finished work is kept: run the same command again."
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_LOCAL: dict[str, Any] = {
-    "distributed.scheduler.http.routes": [],
-    "distributed.scheduler.worker-ttl": None,  # a solver may hold the interpreter for minutes
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-}
 
 
 class Cluster:
@@ -135,7 +130,7 @@ class Cluster:
         return client
 
     def _start(self, count: int) -> Any:
-        self._stack.enter_context(dask.config.set(_LOCAL))
+        self._stack.enter_context(dask.config.set(DASK_CONFIG))
         self._scratch = self._stack.enter_context(
             tempfile.TemporaryDirectory(prefix="mgsim-", ignore_cleanup_errors=True)
         )

@@ -7,11 +7,15 @@ import shutil
 import sys
 import threading
 from importlib import import_module
+from typing import Any
 
 import dask
 from distributed import Worker
 
-_QUIET = {
+# For the local scheduler and its workers: no web pages, and no monitoring that would cost time.
+DASK_CONFIG: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.worker-ttl": None,  # a solver may hold the interpreter for minutes
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
@@ -41,6 +45,6 @@ async def _serve(scheduler: str, scratch: str) -> None:
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, args=sys.argv[2:], daemon=True).start()
     logging.disable()
-    dask.config.set(_QUIET)
+    dask.config.set(DASK_CONFIG)
     import_module("mgsim").run  # noqa: B018 (loads the solvers while the parent is still planning)
     asyncio.run(_serve(*sys.argv[1:]))

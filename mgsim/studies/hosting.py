@@ -25,9 +25,7 @@ from mgsim.studies.point_table import point_table
 from mgsim.studies.points import Criterion, Point
 from mgsim.studies.variables import key_units, labelled, variable
 
-SEARCH_RANGE = (
-    1e6  # the search goes up to this many times the starting value, and down to as small a part of it
-)
+SEARCH_RANGE = 1e6  # the search stays within this factor of the starting value, up and down
 DIGITS = 4  # significant digits to which a capacity is found, unless it is a count
 _FIRST_BATCH = 4  # blocks of days: few, so that a hopeless value is refused early
 

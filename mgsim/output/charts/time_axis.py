@@ -24,6 +24,7 @@ class TimeAxis:
         self.block = math.ceil(next(fitting, time.horizon_h / _MAX_BLOCKS) / time.step_h - 1e-9)
         self._first = np.arange(0, time.steps, self.block)
         self.edges = time.edges_h[np.r_[self._first, time.steps]]
+        self._corners = np.repeat(self.edges, 2)[1:-1]  # of a staircase: the start and end of each block
 
     def note(self, taken: str = "mean") -> str:
         """The sentence that ends a caption if steps are plotted in blocks, and otherwise nothing."""
@@ -51,10 +52,6 @@ class TimeAxis:
         axes.set_xticks(list(ticks), list(ticks.values()))
         axes.set_xlim(0, self.grid.horizon_h)
         axes.set_xlabel(text(f"Local time, {self.grid.timezone}") if self.grid.date else "Time")
-
-    @property
-    def _corners(self) -> Floats:
-        return np.repeat(self.edges, 2)[1:-1]
 
     def _ticks(self, most: int) -> dict[float, str]:
         """Hours from the start, each with what the clock or the calendar shows."""

@@ -32,10 +32,10 @@ def run_page(result: xr.DataTree) -> Page:
             price = result["marginal_price_per_mwh"].item()
             facts.append(("Marginal price", f"{number(price)} {result.attrs['currency']}/MWh"))
         mixed: list[Chart] = [supply.dispatch] * (set(result["kind"].to_numpy()) != {"generator"})
-        drawn = pictures(result, [supply.generators], [*mixed, *common])
+        charts = pictures(result, [supply.generators], [*mixed, *common])
     else:
         assets = [stores.storage, stores.vehicles, supply.renewables, supply.generators]
-        drawn = pictures(result, [supply.dispatch], [*assets, *common, money.marginal_price])
+        charts = pictures(result, [supply.dispatch], [*assets, *common, money.marginal_price])
     return Page(
         kind="Day-ahead schedule" if "gap" in result else "Audited schedule",
         title=result.attrs["title"],
@@ -46,7 +46,7 @@ def run_page(result: xr.DataTree) -> Page:
         problems=summary.problems(result),
         facts=facts + risk_lines(result),
         notes=summary.notes(result),
-        pictures=drawn,
+        pictures=charts,
         tables=[asset_table(result)] if steps == 1 else [time_table(result), asset_table(result)],
     )
 
@@ -64,9 +64,9 @@ def _verdict(result: xr.DataTree) -> str:
 def _tiles(result: xr.DataTree) -> list[Tile]:
     feasible, attrs = bool(result["feasible"]), result.attrs
     cost, emission = float(result["total_cost"]), float(result["total_emission"])
-    drawn_mwh = result["load_mw"].sum() - result["unserved_mw"].sum()
-    drawn_mwh -= result["p_mw"].to_numpy()[:, result["kind"].to_numpy() == "ev_fleet"].sum()
-    used_mwh = float(drawn_mwh) * attrs["step_minutes"] / 60
+    consumed_mw = result["load_mw"].sum() - result["unserved_mw"].sum()
+    consumed_mw -= result["p_mw"].to_numpy()[:, result["kind"].to_numpy() == "ev_fleet"].sum()
+    used_mwh = float(consumed_mw) * attrs["step_minutes"] / 60
 
     def total_tile(label: str, text: str, total: float, unit: str) -> Tile:
         specific = f"{number(total / used_mwh)} {unit} for each MWh used" if used_mwh > NEGLIGIBLE else ""

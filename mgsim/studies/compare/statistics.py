@@ -38,8 +38,7 @@ def wilcoxon(values: Floats) -> tuple[Floats, Floats]:
 
 def mean_ranks(values: Floats) -> Floats:
     """Each solver's mean place over the trials, from 1."""
-    places: Floats = _ranks(values).mean(axis=1)
-    return places
+    return np.asarray(_ranks(values).mean(axis=1))
 
 
 def friedman(values: Floats) -> tuple[float, float]:
@@ -73,8 +72,7 @@ def _signed_rank(differences: Floats) -> float:
 
 
 def _ranks(values: Floats) -> Floats:
-    ranks: Floats = stats.rankdata(_comparable(values), axis=0)
-    return ranks
+    return np.asarray(stats.rankdata(_comparable(values), axis=0))
 
 
 def _comparable(values: Floats) -> Floats:

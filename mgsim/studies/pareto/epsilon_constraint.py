@@ -42,8 +42,8 @@ def front_by_caps(pool: Workers, base: Scenario, count: int) -> list[Point]:
     """Find at most `count` points of the front. An infeasible day gives only its least-cost schedule."""
 
     def solve(changes: Sequence[Mapping[str, Any]], stage: str) -> list[Point]:
-        items = [(points.as_json(base.with_changes(one)), range(0)) for one in changes]
-        return [Point.from_blocks([result]) for result in points.solve(pool, items, stage)]
+        tasks = [(points.as_json(base.with_changes(one)), range(0)) for one in changes]
+        return [Point(values, {}) for values in points.solve(pool, tasks, stage)]
 
     cheap, clean = solve([{}, _EMISSION_ONLY], "Ends of the front")
     for end in (cheap, clean):
