@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+import mgsim
 from mgsim.cli import options
-from mgsim.cli.run import show
+from mgsim.cli.options import option
 
 
 def command(
@@ -17,19 +18,15 @@ def command(
     ],
     tolerance: Annotated[
         float | None,
-        typer.Option(
-            metavar="MW", help="The least error that counts. By default, what four decimals can cause."
-        ),
+        option("MW", "The smallest violation that counts. By default, rounding to 4 decimals passes."),
     ] = None,
     settings: options.Set = None,
 ) -> None:
-    """Cost anyone's schedule, and list each constraint that it breaks."""
-    from mgsim.commands.audit import audit_schedule
-    from mgsim.scenario.core import Scenario
+    """Compute the cost of any schedule, and list each constraint that it violates."""
+    from mgsim.cli.printing import print_notes, print_run
 
-    result = audit_schedule(
-        Scenario.load(scenario, options.changes(settings)), schedule, tolerance_mw=tolerance
-    )
-    show(result, of_a_kind=None)
+    result = mgsim.audit_schedule(options.load_scenario(scenario, settings), schedule, tolerance_mw=tolerance)
+    print_run(result, of_a_kind=None)
+    print_notes(result)
     if not result["feasible"]:
         raise typer.Exit(options.NOT_FEASIBLE)

@@ -4,9 +4,10 @@ import html
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib.resources import files
+from itertools import zip_longest
 from typing import Any
 
 import matplotlib as mpl
@@ -17,7 +18,8 @@ from matplotlib.axis import Axis
 
 from mgsim.output.charts.canvas import Canvas, Chart, NothingToDrawError
 from mgsim.output.charts.style import STYLE
-from mgsim.output.summary import number, printable
+from mgsim.output.escaping import printable
+from mgsim.output.summary import Lines, Table, number
 
 # At these widths, text of 10 pt comes to 11 px on a phone and to 14 px on a desk.
 _NARROW_IN, _WIDE_IN = 4.6, 10.0
@@ -28,7 +30,7 @@ _SVG: dict[Any, Any] = {
     "svg.image_inline": True,
     "text.hinting": "no_hinting",
 }
-_NEEDLESS = re.compile(
+_UNUSED_SVG = re.compile(
     r'<g id="[^"]*"|<style.*?</style>|<metadata>.*?</metadata>| xmlns(?::xlink)?="[^"]*"'
     r'|(?<=; )font-family: [^;"<]*(?:; |(?="))',
     re.DOTALL,
@@ -41,25 +43,6 @@ class Tile:
     value: str
     detail: str = ""
     good: bool | None = None
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `labels` columns are words. Rows in `flagged` show trouble."""
-
-    title: str
-    head: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    caption: str = ""
-    flagged: frozenset[int] = frozenset()
-    labels: int = 1
-
-    @property
-    def blocks(self) -> list[range]:
-        """The rows of each part. A long, narrow table is set as two, side by side."""
-        count = len(self.rows)
-        half = (count + 1) // 2
-        return [range(half), range(half, count)] if count > 30 and len(self.head) <= 4 else [range(count)]
 
 
 @dataclass(frozen=True)
@@ -78,15 +61,15 @@ class Page:
     good: bool
     tiles: list[Tile]
     problems: list[str] = field(default_factory=list)
-    facts: list[tuple[str, str]] = field(default_factory=list)
+    facts: Lines = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    read: list[tuple[str, str]] = field(default_factory=list)  # what was understood of a file
+    read: Lines = field(default_factory=list)  # what was understood of a file
 
 
 def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -> list[Picture]:
-    """Those of the charts that apply. The wide ones are drawn a second time, for a phone."""
+    """Render the charts that apply to the result. The `wide` ones also get a narrow version, for phones."""
     found = []
     # The user's own settings of Matplotlib stay out of the page.
     defaults: dict[Any, Any] = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
@@ -94,14 +77,16 @@ def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the letters
         for chart, is_wide in [(chart, True) for chart in wide] + [(chart, False) for chart in narrow]:
             try:
-                canvas, svg = _drawn(chart, result, _NARROW_IN)
+                canvas, svg = _render_svg(chart, result, _NARROW_IN)
             except NothingToDrawError:
                 continue
             found.append((chart, is_wide, canvas, svg))
         # A last chart that would stand alone in its row spreads across it.
         alone = len(found) - 1 if sum(not is_wide for _, is_wide, *_ in found) % 2 else None
         return [
-            Picture(canvas, svg, _drawn(chart, result, _WIDE_IN)[1] if is_wide or place == alone else None)
+            Picture(
+                canvas, svg, _render_svg(chart, result, _WIDE_IN)[1] if is_wide or place == alone else None
+            )
             for place, (chart, is_wide, canvas, svg) in enumerate(found)
         ]
 
@@ -117,23 +102,31 @@ def render(page: Page, footer: str) -> str:
         ),
     )
     environment.filters["number"] = lambda value: number(value).replace("-", "−")
+    environment.filters["row_blocks"] = _row_blocks
     template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
     return environment.from_string(template).render(page=page, style=Markup(style), footer=footer)
 
 
-def _drawn(chart: Chart, result: Any, width_in: float) -> tuple[Canvas, Markup]:
+def _row_blocks(table: Table) -> list[list[Any]]:
+    """The rows, each with its flag. A long, narrow table is split into two blocks, side by side."""
+    rows = list(zip_longest(table.rows, table.flagged, fillvalue=False))
+    half = (len(rows) + 1) // 2
+    return [rows[:half], rows[half:]] if len(rows) > 30 and len(table.head) <= 4 else [rows]
+
+
+def _render_svg(chart: Chart, result: Any, width_in: float) -> tuple[Canvas, Markup]:
     canvas, file = Canvas(width_in), io.StringIO()
     chart(result, canvas)
     _fit_margins(canvas)
     canvas.figure.savefig(file, format="svg", transparent=True)
     svg = file.getvalue()
-    svg = _NEEDLESS.sub(lambda match: "<g" * match[0].startswith("<g"), svg[svg.index("<svg") :])
+    svg = _UNUSED_SVG.sub(lambda match: "<g" * match[0].startswith("<g"), svg[svg.index("<svg") :])
     label = html.escape(printable(f"{canvas.title}. {canvas.caption}"))
     return canvas, Markup(f'<svg role="img" aria-label="{label}"{svg.removeprefix("<svg")}')
 
 
 def _fit_margins(canvas: Canvas) -> None:
-    """From the count of letters, since Matplotlib's own layout draws everything twice."""
+    """Set the margins from the length of the labels, since Matplotlib's layout draws everything twice."""
     figure = canvas.figure
     width, height = figure.get_size_inches()
     left_in = 0.12 + _LETTER_IN * max(3, *map(_longest_tick, figure.axes))

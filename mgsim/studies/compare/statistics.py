@@ -1,4 +1,4 @@
-"""RelaxationRank tests over paired trials. Lower is better, and infinity (a failed trial) ranks last.
+"""Rank tests over paired trials. Lower is better, and infinity (a failed trial) ranks last.
 
 Every test takes `values` (solvers, trials). Where the trials cannot tell the solvers apart, p is 1.
 """
@@ -38,8 +38,7 @@ def wilcoxon(values: Floats) -> tuple[Floats, Floats]:
 
 def mean_ranks(values: Floats) -> Floats:
     """Each solver's mean place over the trials, from 1."""
-    places: Floats = _ranks(values).mean(axis=1)
-    return places
+    return np.asarray(_ranks(values).mean(axis=1))
 
 
 def friedman(values: Floats) -> tuple[float, float]:
@@ -73,12 +72,11 @@ def _signed_rank(differences: Floats) -> float:
 
 
 def _ranks(values: Floats) -> Floats:
-    ranks: Floats = stats.rankdata(_comparable(values), axis=0)
-    return ranks
+    return np.asarray(stats.rankdata(_comparable(values), axis=0))
 
 
 def _comparable(values: Floats) -> Floats:
-    """Failed trials set far above the rest, and near ties within a trial made exact."""
+    """Set failed trials far above the rest, and make near ties within a trial exact."""
     finite = values[np.isfinite(values)]
     far = finite.max() + 2 * np.ptp(finite) + np.abs(finite).max() + 1 if len(finite) else 0.0
     values = np.where(np.isfinite(values), values, far)
