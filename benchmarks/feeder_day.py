@@ -85,5 +85,8 @@ def main() -> None:
     day_s, theirs = (many - few) / 200, optimal_flows_s(result)
     detail = f"{1e3 * day_s:.1f} ms against {theirs:.2f} s"
     report(
-        "One more drawn day of the demo, times as fast as 24 runopp calls", theirs / day_s, detail, least=100
+        "One more sampled day of the demo, times as fast as 24 runopp calls",
+        theirs / day_s,
+        detail,
+        least=100,
     )

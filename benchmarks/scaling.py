@@ -53,7 +53,7 @@ def units(count: int) -> mgsim.Scenario:
     return mgsim.Scenario.load("korea140", {"generator.units.copies": copies, "load.demand.scale": copies})
 
 
-def drawn_days(count: int) -> mgsim.Scenario:
+def sampled_days(count: int) -> mgsim.Scenario:
     return mgsim.Scenario.load("feeder33_ev", {"uncertainty.samples": count})
 
 
@@ -71,7 +71,7 @@ def measured(make: Callable[[int], Any], size: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    for make, size in ((buses, 141), (steps, 24), (logged_vehicles, 500), (units, 140), (drawn_days, 20)):
+    for make, size in ((buses, 141), (steps, 24), (logged_vehicles, 500), (units, 140), (sampled_days, 20)):
         (small_s, small_mb), (large_s, large_mb) = map(partial(measured, make), (size, 10 * size))
         detail = f"{small_s:.2f} to {large_s:.2f} s; {small_mb:.0f} to {large_mb:.0f} MB of arrays"
         what = f"{make.__name__.replace('_', ' ').capitalize()} from {size} to {10 * size:,}, times as long"

@@ -1,4 +1,4 @@
-"""How drawn days scale with workers and with their number: `python benchmarks/studies.py [DAYS]`.
+"""How sampled days scale with workers and with their number: `python benchmarks/studies.py [DAYS]`.
 
 Each figure is the whole `mgsim run` command on the demo, to the saved result. DAYS is 1,000 by default.
 """

@@ -1,4 +1,4 @@
-"""How a drawn day is operated when it departs from the plan."""
+"""How a sampled day is operated when it departs from the plan."""
 
 from dataclasses import replace
 
