@@ -30,8 +30,8 @@ LIMITS = {
     "BUSES": "Buses",
     "DAY_CELLS": "Steps × (assets + buses); and steps of all vehicle stays",
     "WEATHER_STATES": "Steps × states × wind and PV assets",
-    "SAMPLES": "Drawn days",
-    "RESULT_CELLS": "Values kept of all drawn days",
+    "SAMPLES": "Monte Carlo samples",
+    "RESULT_CELLS": "Values kept of all sampled days",
     "SWEEP_POINTS": "Points of a sweep",
 }
 

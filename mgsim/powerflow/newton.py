@@ -111,7 +111,7 @@ def solve_cases(
                 for k in range(len(first_link) - 1, nodes):
                     slack[case] -= x[k].conjugate()
                 break
-            # At a held node, the equation for Q gives way to one that keeps the magnitude.
+            # At a held node, the equation for Q is replaced by one that keeps the magnitude.
             for k in range(len(first_link) - 1):
                 if held[k]:
                     both = (blocks[k, 0] + blocks[k, 1].conjugate()) * 0.5
