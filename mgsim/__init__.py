@@ -10,23 +10,23 @@ from mgsim.errors import InputError, MgsimError
 from mgsim.version import __version__
 
 if TYPE_CHECKING:
-    from mgsim import plots
-    from mgsim.commands.audit import audit_schedule
-    from mgsim.commands.check import check
-    from mgsim.commands.fit import fit
-    from mgsim.commands.init import init
-    from mgsim.commands.run import run
-    from mgsim.output.exports.export import export
-    from mgsim.output.exports.pandapower_net import to_pandapower
-    from mgsim.output.netcdf import load
-    from mgsim.output.report.build import report
-    from mgsim.output.save import save
-    from mgsim.scenario.bundled import list_scenarios
-    from mgsim.scenario.core import Scenario
-    from mgsim.studies.compare.study import compare
-    from mgsim.studies.hosting import hosting
-    from mgsim.studies.pareto.study import pareto
-    from mgsim.studies.sweep import sweep
+    from mgsim import plots as plots
+    from mgsim.commands.audit import audit_schedule as audit_schedule
+    from mgsim.commands.check import check as check
+    from mgsim.commands.fit import fit as fit
+    from mgsim.commands.init import init as init
+    from mgsim.commands.run import run as run
+    from mgsim.output.exports.export import export as export
+    from mgsim.output.exports.pandapower_net import to_pandapower as to_pandapower
+    from mgsim.output.netcdf import load as load
+    from mgsim.output.report.build import report as report
+    from mgsim.output.save import save as save
+    from mgsim.scenario.bundled import list_scenarios as list_scenarios
+    from mgsim.scenario.core import Scenario as Scenario
+    from mgsim.studies.compare.study import compare as compare
+    from mgsim.studies.hosting import hosting as hosting
+    from mgsim.studies.pareto.study import pareto as pareto
+    from mgsim.studies.sweep import sweep as sweep
 
 # Loaded on first use, so that `mgsim --help` starts at once.
 _HOMES = {
@@ -48,28 +48,7 @@ _HOMES = {
     "to_pandapower": "output.exports.pandapower_net",
 }
 
-__all__ = [
-    "InputError",
-    "MgsimError",
-    "Scenario",
-    "__version__",
-    "audit_schedule",
-    "check",
-    "compare",
-    "export",
-    "fit",
-    "hosting",
-    "init",
-    "list_scenarios",
-    "load",
-    "pareto",
-    "plots",
-    "report",
-    "run",
-    "save",
-    "sweep",
-    "to_pandapower",
-]
+__all__ = ["InputError", "MgsimError", "__version__", "plots", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
