@@ -1,44 +1,38 @@
 """Sparse LU factors of the admittance matrix, with the grid connections left for last."""
 
 import heapq
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.arrays import Complexes, Ints
+from mgsim.powerflow.network import Network
 
 
-@dataclass(frozen=True)
-class Factors:
+class Factors(NamedTuple):
     """Nodes are numbered by rank: their place in the order of elimination.
 
     A link joins a node to a later one. On a tree each node has one link, to its parent.
     """
 
     order: Ints  # (node,) the node of each rank
+    rank: Ints  # (node,) the rank of each node
     first_link: Ints  # (free node + 1,)
     later: Ints  # (link,) rank of the other end
-    pivot: Complexes  # (free node,)
-    lower: Complexes  # (link,) Y[later, node] at elimination
-    upper: Complexes  # (link,) Y[node, later] at elimination
+    gains: Complexes  # (link, 3) Y[later, node] / pivot, Y[node, later] and 1 / pivot, at elimination
     idle_slack: complex  # what the grid connections supply when nothing is injected
 
 
-def factorize(
-    from_node: Ints,
-    to_node: Ints,
-    y_from_to: Complexes,
-    y_to_from: Complexes,
-    row_sum: Complexes,
-    slack_v: dict[int, complex],
-) -> Factors:
+def factorize(net: Network, y_from_to: Complexes, y_to_from: Complexes, row_sum: Complexes) -> Factors:
     """Eliminate all but the slack nodes, fewest neighbours first.
 
     Row sums are carried in place of the diagonal (Grassmann, Taksar & Heyman 1985), so a line of almost
     no impedance cancels no digits.
     """
     rows: list[dict[int, complex]] = [{} for _ in row_sum]
-    for i, j, y_ij, y_ji in zip(from_node.tolist(), to_node.tolist(), y_from_to.tolist(), y_to_from.tolist()):
+    slack_v = dict(zip(net.slack_nodes.tolist(), net.slack_v.tolist()))
+    edges = net.from_node, net.to_node, y_from_to, y_to_from
+    for i, j, y_ij, y_ji in zip(*(column.tolist() for column in edges)):
         if i != j:
             rows[i][j] = rows[i].get(j, 0j) + y_ij
             rows[j][i] = rows[j].get(i, 0j) + y_ji
@@ -71,12 +65,8 @@ def factorize(
         current = sums[i] * v + sum(y * (slack_v[j] - v) for j, y in rows[i].items())
         idle_slack += v * current.conjugate()
     order = np.array([*pivots, *slack_v], dtype=np.int64)
-    return Factors(
-        order=order,
-        first_link=np.array(first_link, dtype=np.int64),
-        later=np.argsort(order)[np.array(later, dtype=np.int64)],
-        pivot=np.array(list(pivots.values()), dtype=complex),
-        lower=np.array(lower, dtype=complex),
-        upper=np.array(upper, dtype=complex),
-        idle_slack=idle_slack,
-    )
+    rank = np.argsort(order)
+    with np.errstate(invalid="ignore"):  # a singular pivot is NaN
+        z_pivot = 1 / np.repeat(np.array(list(pivots.values()), dtype=complex), np.diff(first_link))
+    gains = np.c_[lower * z_pivot, upper, z_pivot]
+    return Factors(order, rank, np.array(first_link, dtype=np.int64), rank[later], gains, idle_slack)

@@ -78,16 +78,15 @@ def solve_cases(
     row_sum: Complexes,
     entries: Ints,
     y: Complexes,
-    first_link: Ints,
-    later: Ints,
     fill: Ints,
+    factors: Factors,
 ) -> None:
     """Iterate `voltage` (case, rank) from its start, and fill `slack` (case,), with NaN on failure.
 
     `y` (entry,) are the admittances off the diagonal, at the row, column and block in `entries` (entry, 3).
     `held` (rank,) marks where the magnitude stays as it starts.
     """
-    cases, nodes = injection.shape
+    (cases, nodes), first_link, later = injection.shape, factors.first_link, factors.later
     blocks, x = np.empty((nodes + 2 * len(later) + 1, 2), np.complex128), np.empty(nodes, np.complex128)
     for case in range(cases):
         v, step = voltage[case], np.inf

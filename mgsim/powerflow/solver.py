@@ -56,12 +56,10 @@ class PowerFlow:
         to_sum = y * (1 - 1 / net.tap) + net.y_to
         row_sum = net.y_shunt.copy()
         np.add.at(row_sum, np.r_[net.from_node, net.to_node], np.r_[from_sum, to_sum])
-        slack_v = dict(zip(net.slack_nodes.tolist(), net.slack_v.tolist()))
-        factors = factorize(net.from_node, net.to_node, y_from_to, y_to_from, row_sum, slack_v)
-        self._order, self._rank = factors.order, np.argsort(factors.order)
+        self._factors = factors = factorize(net, y_from_to, y_to_from, row_sum)
         self._flat = _flat_start(net)
         self._screened = np.setdiff1d(net.bus_node[net.bus_node >= 0], net.slack_nodes)  # PV nodes included
-        ends = self._rank[np.c_[net.from_node, net.to_node]]
+        ends = factors.rank[np.c_[net.from_node, net.to_node]]
 
         if len(net.held_nodes):
             apart = np.tile(net.from_node != net.to_node, 2)
@@ -69,15 +67,14 @@ class PowerFlow:
             blocks, fill = newton.block_plan(factors, rows, columns)
             held = np.isin(factors.order, net.held_nodes)
             entries = (np.c_[rows, columns, blocks], np.r_[y_from_to, y_to_from][apart])
-            self._newton = (held, row_sum[factors.order], *entries, factors.first_link, factors.later, fill)
+            self._newton = (held, row_sum[factors.order], *entries, fill, factors)
             return
-        z_pivot = 1 / np.repeat(factors.pivot, np.diff(factors.first_link))
-        gains = np.c_[factors.lower * z_pivot, factors.upper, z_pivot]
-        self._sweep = (self._flat, factors.idle_slack, self._rank, factors.first_link, factors.later, gains)
         rated = np.isfinite(net.i_max_from) | np.isfinite(net.i_max_to)
         at_from = np.c_[from_sum - y_from_to, y_from_to] / net.i_max_from[:, None]
         at_to = np.c_[y_to_from, to_sum - y_to_from] / net.i_max_to[:, None]
-        self._limits = (self._rank[self._screened], ends[rated], np.stack([at_from, at_to], axis=1)[rated])
+        limits = factors.rank[self._screened], ends[rated], np.stack([at_from, at_to], axis=1)[rated]
+        links = factors.first_link, factors.later, factors.gains
+        self._screen = self._flat, factors.idle_slack, factors.rank, *links, *limits
 
     def solve(self, injection: Complexes) -> FlowResult:
         """Solve the flow for `injection` (case, node), in MW + j Mvar into the network."""
@@ -87,7 +84,7 @@ class PowerFlow:
         if len(self.network.held_nodes):
             return self._solve_newton(injection, self._flat)
         voltage, slack = np.empty_like(injection), np.empty(len(injection), dtype=complex)
-        sweep.solve_cases(injection, voltage, slack, *self._sweep)
+        sweep.solve_cases(injection, voltage, slack, self._flat, self._factors)
         return FlowResult(self.network, voltage, slack)
 
     def screen(
@@ -113,15 +110,16 @@ class PowerFlow:
         slack_mw, excess = np.empty(len(p)), np.empty(len(p))
         # Any other layout would be compiled anew.
         p, q = np.ascontiguousarray(p), np.ascontiguousarray(q)
-        sweep.screen_cases(base, at, p, q, v_min, v_max, start, slack_mw, excess, *self._sweep, *self._limits)
+        sweep.screen_cases(base, at, p, q, v_min, v_max, start, slack_mw, excess, *self._screen)
         return slack_mw, excess
 
     def _solve_newton(self, injection: Complexes, start: Complexes) -> FlowResult:
-        voltage = np.tile(start[self._order], (len(injection), 1))
+        order, rank = self._factors.order, self._factors.rank
+        voltage = np.tile(start[order], (len(injection), 1))
         slack = np.empty(len(injection), dtype=complex)
-        newton.solve_cases(injection.take(self._order, axis=1), voltage, slack, *self._newton)
+        newton.solve_cases(injection.take(order, axis=1), voltage, slack, *self._newton)
         voltage[np.isnan(slack)] = np.nan
-        return FlowResult(self.network, voltage.take(self._rank, axis=1), slack)
+        return FlowResult(self.network, voltage.take(rank, axis=1), slack)
 
     def _screen_newton(
         self, base: Complexes, at: Ints, power: Complexes, v_min: float, v_max: float, start: Complexes

@@ -1,14 +1,14 @@
 """The fixed-point power flow V = Y⁻¹ conj(S / V), compiled, for many cases at once.
 
 On a tree the two triangular solves are the backward/forward sweep. Cases are solved in blocks, side by
-side in the lanes of `work` (rank, row, lane). Ranks and links are those of `Factors`, and `gains`
-(link, 3) holds lower / pivot, upper and 1 / pivot.
+side in the lanes of `work` (rank, row, lane). Ranks and links are those of `Factors`.
 """
 
 import numpy as np
 
 from mgsim.arrays import Complexes, Floats, Ints
 from mgsim.compiled import kernel
+from mgsim.powerflow.factors import Factors
 from mgsim.powerflow.simd import LANES, load, store
 
 ROWS = 6
@@ -91,19 +91,11 @@ def _converge(work: Floats, first_link: Ints, later: Ints, gains: Complexes) -> 
 
 @kernel
 def solve_cases(
-    injection: Complexes,
-    voltage: Complexes,
-    slack: Complexes,
-    flat: Complexes,
-    idle_slack: complex,
-    rank: Ints,
-    first_link: Ints,
-    later: Ints,
-    gains: Complexes,
+    injection: Complexes, voltage: Complexes, slack: Complexes, flat: Complexes, factors: Factors
 ) -> None:
     """Fill `voltage` (case, node) and `slack` (case,), starting from `flat` (node,)."""
     cases, nodes = injection.shape
-    work = _work(nodes)
+    work, rank = _work(nodes), factors.rank
     for first in range(0, cases, LANES):
         used = LANES if first + LANES < cases else cases - first
         for node in range(nodes):
@@ -113,9 +105,9 @@ def solve_cases(
             for c in range(LANES):
                 power = injection[first + (c if c < used else 0), node]
                 work[k, P, c], work[k, Q, c] = power.real, power.imag
-        _converge(work, first_link, later, gains)
+        _converge(work, factors.first_link, factors.later, factors.gains)
         for c in range(used):
-            slack[first + c] = idle_slack - complex(work[nodes, SENT_P, c], work[nodes, SENT_Q, c])
+            slack[first + c] = factors.idle_slack - complex(work[nodes, SENT_P, c], work[nodes, SENT_Q, c])
             nan_if_failed = 0.0 * work[nodes, SENT_P, c]
             for node in range(nodes):
                 k = rank[node]
@@ -144,7 +136,7 @@ def screen_cases(
     rated_ends: Ints,
     rated_gains: Complexes,
 ) -> None:
-    """Fill `slack_mw` and `excess` (case,).
+    """Fill `slack_mw` and `excess` (case,). It takes the fields of Factors singly, which is faster to call.
 
     `monitored` are the ranks with voltage limits. `rated_gains` (edge, end, 2) turns the voltages at
     `rated_ends` (edge, 2) into the current at each end, as a share of its rating.

@@ -7,7 +7,7 @@ independently, so after each run the best parts of all the days seen are spliced
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ _SPLICE_WORK, _FEWEST_KEPT, _MOST_KEPT = 20_000_000, 8, 300
 _EPS = 1e-7  # MW by which rounding may miss a limit; the polish that follows meets them exactly
 
 
-@dataclass(frozen=True)
-class Units:
+class Units(NamedTuple):
     """The units of a day, with the grid as the last."""
 
     table: Floats
@@ -53,7 +52,6 @@ def anneal(
     """
     movable = np.flatnonzero((units.table[LOW] < units.table[HIGH]).any(axis=0))
     steps, noise, best_mw, seen = len(p_mw), rng.gumbel(size=2**16), p_mw, [p_mw]
-    tables = units.table, units.curves, units.zones, units.points, units.group_weight, units.b
     most_seen = int(np.clip(np.sqrt(_SPLICE_WORK / p_mw.size), _FEWEST_KEPT, _MOST_KEPT))
     for hot, cold, moves in runs if len(movable) > 1 else ():
         now_mw, moved_mw = best_mw.copy(), best_mw - p_mw
@@ -68,10 +66,9 @@ def anneal(
             length = rng.integers(2, _LONGEST + 1, size=batch)
             start = rng.integers(1 - length // 2, steps - length // 2 + 1)
             window = np.clip(start, 0, steps - 1), np.clip(start + length, 1, steps)
-            draws = np.column_stack(
-                [movable[first], movable[second], *window, rng.integers(2**15, size=batch)]
-            )
-            _moves(draws, noise, temperature, now_mw, now_weight, now_room, *tables)
+            in_noise = rng.integers(2**15, size=batch)
+            draws = np.column_stack([movable[first], movable[second], *window, in_noise])
+            _moves(draws, noise, temperature, now_mw, now_weight, now_room, units)
             seen = [*seen[1 - most_seen :], now_mw.copy()]
         best_mw = _spliced(units, np.array([best_mw, *seen]))
     return best_mw
@@ -97,24 +94,13 @@ def _spliced(units: Units, days: Floats) -> Floats:
 
 @kernel
 def _moves(
-    draws: Ints,
-    noise: Floats,
-    temperature: float,
-    p: Floats,
-    weight: Floats,
-    room: Floats,
-    table: Floats,
-    curves: Floats,
-    zones: Floats,
-    points: Floats,
-    group_weight: Floats,
-    b: Floats,
+    draws: Ints, noise: Floats, temperature: float, p: Floats, weight: Floats, room: Floats, units: Units
 ) -> None:
     """Make the moves `draws` (move, 5), updating the outputs `p`, `weight` and `room` of `anneal` in place.
 
     A move is two units, the first and the end step of its window, and its place in the Gumbel `noise`.
-    The arguments from `table` on are the fields of Units.
     """
+    table, curves, group_weight, b = units.table, units.curves, units.group_weight, units.b
     # For each stage and point: both outputs, and the noisy cost of the best path to it.
     mw, path = np.empty((2, _LONGEST, _POINTS)), np.empty((_LONGEST, _POINTS))
     parent, count = np.empty((_LONGEST, _POINTS), np.int64), np.empty(_LONGEST, np.int64)
@@ -122,9 +108,7 @@ def _moves(
         i, j, first, end, draw = draws[move]
         for t in range(first, end):
             stage = t - first
-            count[stage] = _stage(
-                t, first, end, i, j, p, weight, room, table, zones, points, group_weight, b, mw
-            )
+            count[stage] = _stage(t, (i, j, first, end), p, weight, room, units, mw)
             rise_i, fall_i = table[RISE, t, i] + _EPS, table[FALL, t, i] + _EPS
             rise_j, fall_j = table[RISE, t, j] + _EPS, table[FALL, t, j] + _EPS
             for k in range(count[stage]):
@@ -157,22 +141,11 @@ def _moves(
 
 @kernel
 def _stage(
-    t: int,
-    first: int,
-    end: int,
-    i: int,
-    j: int,
-    p: Floats,
-    weight: Floats,
-    room: Floats,
-    table: Floats,
-    zones: Floats,
-    points: Floats,
-    group_weight: Floats,
-    b: Floats,
-    mw: Floats,
+    t: int, move: tuple[int, int, int, int], p: Floats, weight: Floats, room: Floats, units: Units, mw: Floats
 ) -> int:
     """Write the pairs of outputs that keep step t in balance into `mw`, the present one first."""
+    i, j, first, end = move
+    table, _, zones, points, group_weight, b = units
     stage, count = t - first, 1
     mw[0, stage, 0], mw[1, stage, 0] = p[t, i], p[t, j]
     range_i, range_j = _reach(t, first, end, i, p, table), _reach(t, first, end, j, p, table)
