@@ -51,6 +51,7 @@ def dispatch(
 ) -> Decision:
     """`planned` is the plan's point and `proposal` another for the refinement to try, both as candidates."""
     problem.warm_start(planned)
+    box = problem.lower, problem.upper
     searching = settings.algorithm is not None and bool(np.any(problem.lower < problem.upper))
     best, decided_by, score = planned.copy(), DecidedBy.PLAN, np.inf
     if settings.refine or not searching:
@@ -64,16 +65,14 @@ def dispatch(
 
     if settings.algorithm and searching:
         start = best if settings.refine else None
-        task = Task(
-            problem.score, problem.lower, problem.upper, settings.population, settings.evaluations, start
-        )
+        task = Task(problem.score, *box, settings.population, settings.evaluations, start)
         settings.algorithm(task, rng)
         if not task.used:
             raise InputError("The algorithm scored no point. It must call task.evaluate until task.done.")
         improvements = task.improvements
         take(task, DecidedBy.SEARCH)
     if settings.refine and searching:
-        task = Task(problem.score, problem.lower, problem.upper, 1, 2**62)
+        task = Task(problem.score, *box, 1, 2**62)
         task.best_x, task.best_score = best, score
         if proposal is not None:
             task.evaluate(proposal[None])

@@ -67,22 +67,13 @@ class StepProblem:
         shares = np.ones(self.able.sum())
         self.lower = np.concatenate([step.low_mw, -shares])
         self.upper = np.concatenate([step.high_mw, shares])
-        self.constraints = Constraints(
-            np.array([step.low_mw, step.high_mw, step.low_mw, step.high_mw, step.low_mw]),
-            step.zones_mw,
-            step.group_weight,
-            step.group_max_mw,
-            int(step.is_generator.sum()),
-            system.tolerance_mw / _POWER_TOLERANCE,
-        )
-        self._scoring = _Scoring(
-            step.curves,
-            conditions.emission_curves,
-            conditions.import_emission,
-            conditions.emission_max,
-            conditions.excess_allowed + _NETWORK_TOLERANCE,
-            system.typical_mw,
-        )
+        bounds = np.array([step.low_mw, step.high_mw, step.low_mw, step.high_mw, step.low_mw])
+        groups, generators = (step.group_weight, step.group_max_mw), int(step.is_generator.sum())
+        tolerance_mw = system.tolerance_mw / _POWER_TOLERANCE
+        self.constraints = Constraints(bounds, step.zones_mw, *groups, generators, tolerance_mw)
+        emission = conditions.emission_curves, conditions.import_emission, conditions.emission_max
+        excess_allowed = conditions.excess_allowed + _NETWORK_TOLERANCE
+        self._scoring = _Scoring(step.curves, *emission, excess_allowed, system.typical_mw)
         self._reactive = sources.q_per_p * self.able, sources.s_max_mva, conditions.fixed_q_mvar
         self._nodes = system.connections.node[: self.size]
         self._start: Complexes | None = None
@@ -135,14 +126,8 @@ class StepProblem:
         if system.network is None:
             loss_mw = system.kron.loss_mw(x) if system.kron else 0.0
             return self.step.demand_mw + loss_mw - total_mw, np.zeros(len(x))
-        return system.power_flow.screen(
-            self.conditions.injection,
-            self._nodes,
-            *self.outputs(x),
-            system.v_min_pu,
-            system.v_max_pu,
-            self._start,
-        )
+        base, limits_pu = self.conditions.injection, (system.v_min_pu, system.v_max_pu)
+        return system.power_flow.screen(base, self._nodes, *self.outputs(x), *limits_pu, self._start)
 
 
 @kernel

@@ -13,11 +13,8 @@ from mgsim.optimizers.selection import keep_better, others
 from mgsim.optimizers.task import Task
 
 LEVY = 1.5  # the exponent of the Lévy flight
-LEVY_SCALE = (
-    math.gamma(1 + LEVY)
-    * math.sin(math.pi * LEVY / 2)
-    / (math.gamma((1 + LEVY) / 2) * LEVY * 2 ** ((LEVY - 1) / 2))
-) ** (1 / LEVY)
+_LEVY_DIVISOR = math.gamma((1 + LEVY) / 2) * LEVY * 2 ** ((LEVY - 1) / 2)
+LEVY_SCALE = (math.gamma(1 + LEVY) * math.sin(math.pi * LEVY / 2) / _LEVY_DIVISOR) ** (1 / LEVY)
 
 
 def search(task: Task, rng: np.random.Generator) -> None:
@@ -42,8 +39,7 @@ def _interact(task: Task, x: Floats, score: Floats, rng: np.random.Generator) ->
     count = np.ceil((1 - task.progress) * rng.random(each) * (dimensions - 2) + 2)  # eq. 6
     churned = rng.random(x.shape).argsort(axis=1) < count
     aim = np.where(rng.random(each) > 0.5, x.mean(axis=0), rng.uniform(task.lower, task.upper, x.shape))
-    moved: Floats = better + rng.normal(size=each) * churned * (aim - worse)
-    return moved
+    return np.asarray(better + rng.normal(size=each) * churned * (aim - worse))
 
 
 def _forage(task: Task, x: Floats, rng: np.random.Generator) -> Floats:
@@ -63,5 +59,4 @@ def _forage(task: Task, x: Floats, rng: np.random.Generator) -> Floats:
     hunt = hunting_area + curl * (hunting_area - own)  # eq. 22
     drift = rng.random(each) * hunting_area - rng.random(each) * resting_area
     migrate = drift - 0.01 * flight * (hunting_area - x)  # eq. 24 and 26
-    moved: Floats = np.choose(rng.integers(3, size=each), [rest, hunt, migrate])
-    return moved
+    return np.asarray(np.choose(rng.integers(3, size=each), [rest, hunt, migrate]))

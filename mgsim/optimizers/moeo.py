@@ -62,8 +62,7 @@ def _non_dominated(objectives: Floats) -> Ints:
     """The rows that no other dominates or repeats, by rising first objective."""
     order = np.lexsort(objectives.T[::-1])
     second = objectives[order, 1]
-    rows: Ints = order[second < np.minimum.accumulate(np.append(np.inf, second))[:-1]]
-    return rows
+    return np.asarray(order[second < np.minimum.accumulate(np.append(np.inf, second))[:-1]])
 
 
 def _crowding(front: Floats) -> Floats:
@@ -76,5 +75,4 @@ def _crowding(front: Floats) -> Floats:
 def _tournament(distance: Floats, rng: np.random.Generator) -> Ints:
     """Choose the pool's leaders, each as the less crowded of two random points."""
     first, second = rng.integers(len(distance), size=(2, eo.LEADERS))
-    winners: Ints = np.where(distance[first] >= distance[second], first, second)
-    return winners
+    return np.asarray(np.where(distance[first] >= distance[second], first, second))

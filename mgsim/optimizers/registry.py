@@ -4,16 +4,8 @@ from mgsim.errors import InputError
 from mgsim.optimizers import de, eefo, eo, goa, gwo, omf, pso, rao
 from mgsim.optimizers.task import Algorithm
 
-_BUILT_IN: dict[str, Algorithm] = {
-    "eo": eo.search,
-    "gwo": gwo.search,
-    "pso": pso.search,
-    "de": de.search,
-    "rao": rao.search,
-    "goa": goa.search,
-    "eefo": eefo.search,
-    "omf": omf.search,
-}
+_MODULES = eo, gwo, pso, de, rao, goa, eefo, omf  # each algorithm has the name of its module
+_BUILT_IN: dict[str, Algorithm] = {module.__name__.rpartition(".")[2]: module.search for module in _MODULES}
 NAMES = tuple(_BUILT_IN)
 
 
@@ -22,8 +14,6 @@ def find(solver: str | Algorithm) -> Algorithm:
     if callable(solver):
         return solver
     if not isinstance(solver, str) or solver not in _BUILT_IN:
-        raise InputError(
-            f"there is no algorithm {solver!r}. Choose from {', '.join(NAMES)}, "
-            "or pass your own function from Python."
-        )
+        cure = f"Choose from {', '.join(NAMES)}, or pass your own function from Python."
+        raise InputError(f"there is no algorithm {solver!r}. {cure}")
     return _BUILT_IN[solver]

@@ -90,10 +90,8 @@ def _add_branch_flow(
     no_reactive = np.full(flows.storage.shape, program.variables(0.0, 0.0))
     reactive = np.hstack([flows.units.q, no_reactive])[:, links.asset]
     # The active and the reactive balance of each node, left free where the grid or a PV node makes it up.
-    for part, flow, fed, free in (
-        (np.real, p, powers, net.slack_nodes),
-        (np.imag, q, reactive, net.regulated_nodes),
-    ):
+    balances = (np.real, p, powers, net.slack_nodes), (np.imag, q, reactive, net.regulated_nodes)
+    for part, flow, fed, free in balances:
         low, high = part(net_demand).copy(), part(net_demand).copy()
         low[:, free], high[:, free] = -np.inf, np.inf
         rows = program.rows(low, high, (-part(shunt.conj()), v))
@@ -115,7 +113,7 @@ def _add_branch_flow(
         chosen = [(factor[edges] / rating[edges] ** 2, variable[:, edges]) for factor, variable in terms]
         program.rows(-np.inf, 1, *chosen, (-1, over))
     if limit_currents:
-        _add_current_bounds(builder, flows, net, (p, q, current), shunt)
+        _add_current_bounds(builder, flows, net, np.array([p, q, current]), shunt)
 
 
 def _squared_slack(builder: ModelBuilder, count: int, scale: float) -> Ints:
@@ -153,11 +151,7 @@ def _edge_sizes(builder: ModelBuilder) -> Floats:
 
 
 def _add_current_bounds(
-    builder: ModelBuilder,
-    flows: BalanceVariables,
-    net: Network,
-    edges: tuple[Ints, Ints, Ints],
-    shunt: Complexes,
+    builder: ModelBuilder, flows: BalanceVariables, net: Network, edges: Ints, shunt: Complexes
 ) -> None:
     """Bound each current from above on the radial parts of the network, to narrow the relaxation gap.
 
@@ -174,10 +168,8 @@ def _add_current_bounds(
     # What each node draws, with all downstream of it: (least or most, time, node, active or reactive).
     drawn = np.zeros((2, builder.steps, net.nodes, 2))
     storage = -system.storage_mw(system.stores.charge_mw), system.storage_mw(system.stores.discharge_mw)
-    for end, limit, stored, pick in (
-        (0, program.high, storage[1], np.minimum),
-        (1, program.low, storage[0], np.maximum),
-    ):
+    sides = (program.high, storage[1], np.minimum), (program.low, storage[0], np.maximum)
+    for end, (limit, stored, pick) in enumerate(sides):
         fed = np.hstack([limit[flows.units.p] + 1j * limit[flows.units.q], stored])
         total = system.demand - system.existing
         np.subtract.at(total.T, links.node, (fed[:, links.asset] * links.share).T)

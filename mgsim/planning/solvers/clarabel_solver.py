@@ -57,9 +57,8 @@ def solve_conic(program: Program, goal: Goal, low: Floats, high: Floats) -> Solu
     capped, floored = free & np.isfinite(high), free & np.isfinite(low)
     identity = sparse.eye_array(len(program), format="csr")
     parts = [matrix[equal], matrix[upper], -matrix[lower], identity[capped], -identity[floored], *blocks]
-    limits = np.r_[
-        row_high[equal], row_high[upper], -row_low[lower], (high / scale)[capped], -(low / scale)[floored]
-    ]
+    bounds = (high / scale)[capped], -(low / scale)[floored]
+    limits = np.concatenate([row_high[equal], row_high[upper], -row_low[lower], *bounds])
     a = sparse.vstack(parts, format="csc")
     b = np.r_[limits, np.zeros(a.shape[0] - len(limits))] - a @ fixed
     equalities = int(equal.sum())
@@ -112,9 +111,8 @@ def _cone_rows(columns: Ints, values: Floats, rows: Ints, variables: int) -> spa
     """The same pattern of `rows` (entry,) for each cone, with `columns` and `values` (cone, entry)."""
     height = rows.max() + 1
     row = np.arange(len(columns))[:, None] * height + rows
-    return sparse.csr_array(
-        (-values.ravel(), (row.ravel(), columns.ravel())), (len(columns) * height, variables)
-    )
+    shape = len(columns) * height, variables
+    return sparse.csr_array((-values.ravel(), (row.ravel(), columns.ravel())), shape)
 
 
 def _product_rows(products: Products, chosen: Bools, scale: Floats) -> sparse.csr_array:

@@ -76,21 +76,11 @@ def _load_model(
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("small_matrix_value", _SMALLEST_ENTRY)
-    highs.passModel(
-        len(program),
-        matrix.shape[0],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        0.0,
-        program.padded(goal.cost) * program.scale / goal.size,
-        low / program.scale,
-        high / program.scale,
-        row_low,
-        row_high,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        (program.integer & (cuts is not None)).astype(np.int32),
-    )
+    sizes = len(program), matrix.shape[0], matrix.nnz
+    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    offset, cost = 0.0, program.padded(goal.cost) * program.scale / goal.size
+    bounds = low / program.scale, high / program.scale, row_low, row_high
+    entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    integer = (program.integer & (cuts is not None)).astype(np.int32)
+    highs.passModel(*sizes, *form, offset, cost, *bounds, *entries, integer)
     return highs, row_size

@@ -68,11 +68,9 @@ class _Knapsack:
     def __init__(self, step: Step, p_mw: Floats, tie_mw: float, weight: Floats) -> None:
         self._step, self._weight, self._p_mw = step, weight, np.clip(p_mw, step.low_mw, step.high_mw)
         curves, zones = step.curves, step.zones_mw
-        zoned = ((step.low_mw[:, None] <= zones[..., 0]) & (zones[..., 1] <= step.high_mw[:, None])).any(
-            axis=1
-        )
+        in_range = (step.low_mw[:, None] <= zones[..., 0]) & (zones[..., 1] <= step.high_mw[:, None])
         concave = curves[VALVE] * curves[VALVE_RATE] ** 2 > 2 * curves[SQUARE]
-        alone = (step.low_mw < step.high_mw) & (zoned | concave)
+        alone = (step.low_mw < step.high_mw) & (in_range.any(axis=1) | concave)
         self._items = [self._unit(int(unit)) for unit in np.flatnonzero(alone)]
         self._short_mw = float(weight @ (p_mw - self._p_mw))
         self._pool(np.flatnonzero(~alone), tie_mw)
@@ -101,9 +99,8 @@ class _Knapsack:
         corners, p_mw = cost_curves.corners(*shape), cost_curves.samples(*shape, _SAMPLES)
         corner = np.zeros(len(p_mw), bool)
         corner[np.searchsorted(p_mw, corners)] = True
-        return _Item(
-            p_mw * weight, curve_values(shape[0], p_mw), corner, float(self._p_mw[unit] * weight), unit
-        )
+        now_mw = float(self._p_mw[unit] * weight)
+        return _Item(p_mw * weight, curve_values(shape[0], p_mw), corner, now_mw, unit)
 
     def _pool(self, units: Ints, tie_mw: float) -> None:
         """The convex units and the grid as one curve: their slices in the order of their slopes."""
@@ -135,9 +132,7 @@ class _Knapsack:
         """The price at which the items, each at its own best, deliver what is needed."""
         items = self._items
         size = max(len(item.mw) for item in items[:-1] or items)
-        table = np.array([np.minimum(np.arange(size), len(item.mw) - 1) for item in items[:-1]], int).reshape(
-            -1, size
-        )
+        table = [np.minimum(np.arange(size), len(item.mw) - 1) for item in items[:-1]]
         mw = np.array([item.mw[at] for item, at in zip(items, table)]).reshape(-1, size)
         cost = np.array([item.cost[at] for item, at in zip(items, table)]).reshape(-1, size)
         pool, need_mw = items[-1], sum(item.now_mw for item in items) + self._short_mw
@@ -170,9 +165,8 @@ class _Knapsack:
             dips = (np.diff(reduced, prepend=np.inf) < 0) & (np.diff(reduced, append=np.inf) >= 0)
             points = np.flatnonzero(within & (item.corner | dips))
             if len(points) > _OUTPUTS_PER_UNIT:
-                points = np.union1d(
-                    points[np.linspace(0, len(points) - 1, _OUTPUTS_PER_UNIT).astype(int)], reduced.argmin()
-                )
+                spread = np.linspace(0, len(points) - 1, _OUTPUTS_PER_UNIT).astype(int)
+                points = np.union1d(points[spread], reduced.argmin())
             self._points.append((item.mw[points], reduced[points]))
             cheap_mw.append(within.mean() + len(points) + np.inf ** (item.unit < 0))
         # The units that are cheapest to move are the ones that may be free.

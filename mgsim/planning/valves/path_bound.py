@@ -135,9 +135,8 @@ def _shortest(
                     parent[t, cell], reached = queue[head], before[queue[head]]
                 low, high, slope = edges[unit, cell], edges[unit, cell + 1], slopes[t, unit]
                 within = high >= limits[0, t, unit] and low <= limits[1, t, unit]
-                now[cell] = (
-                    reached + cell_cost[unit, cell] - max(slope * low, slope * high) if within else np.inf
-                )
+                cost = reached + cell_cost[unit, cell] - max(slope * low, slope * high)
+                now[cell] = cost if within else np.inf
         now, cell = value[(steps - 1) % 2], 0
         for other in range(cells):
             cell = other if now[other] < now[cell] else cell
