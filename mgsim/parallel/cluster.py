@@ -21,7 +21,7 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from mgsim.errors import InputError, MgsimError
 from mgsim.parallel.pickling import serialise
-from mgsim.parallel.worker_process import DASK_CONFIG
+from mgsim.parallel.worker_process import DASK_CONFIG, LOOPBACK
 from mgsim.progress import Progress
 from mgsim.version import __version__
 
@@ -71,9 +71,8 @@ class Cluster:
                     if time.monotonic() - checked > _RECOUNT_S:
                         threads, checked = self._threads(), time.monotonic()
                     for index in islice(waiting, max(_TASKS_PER_THREAD * threads - len(running), 0)):
-                        sent = self._client.submit(
-                            _run_task, common, serialise(items[index]), __version__, pure=False
-                        )
+                        item = serialise(items[index])
+                        sent = self._client.submit(_run_task, common, item, __version__, pure=False)
                         running[sent] = index
                         sent.add_done_callback(finished.put)
                     with suppress(queue.Empty):
@@ -131,18 +130,10 @@ class Cluster:
 
     def _start(self, count: int) -> Any:
         self._stack.enter_context(dask.config.set(DASK_CONFIG))
-        self._scratch = self._stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="mgsim-", ignore_cleanup_errors=True)
-        )
-        # Without an address of its own, the scheduler's HTTP port would be open on every interface.
-        scheduler = LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=False,
-        )
+        scratch = tempfile.TemporaryDirectory(prefix="mgsim-", ignore_cleanup_errors=True)
+        self._scratch = self._stack.enter_context(scratch)
+        options = LOOPBACK | {"protocol": "tcp://", "scheduler_kwargs": {"dashboard": False}}
+        scheduler = LocalCluster(n_workers=0, silence_logs=False, **options)
         self._own = self._stack.enter_context(scheduler).scheduler_address
         self._stack.callback(self._end_processes)
         for _ in range(count):
@@ -152,11 +143,13 @@ class Cluster:
         return client
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
+        # Workers find their modules where this process does.
+        search_path = [sysconfig.get_path("stdlib"), *(str(entry) for entry in sys.path if entry)]
         # Not multiprocessing, which would run the user's script again in every worker.
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "mgsim.parallel.worker_process", self._own, self._scratch],
             stdin=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": _search_path()},
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(search_path)},
             start_new_session=True,  # Ctrl-C is for this process, which then ends the workers
         )
 
@@ -178,12 +171,6 @@ class Cluster:
             process.communicate()
 
 
-def _search_path() -> str:
-    """Where this process finds modules, so that workers find the same."""
-    standard = sysconfig.get_path("stdlib")
-    return os.pathsep.join([standard, *(str(entry) for entry in sys.path if entry)])
-
-
 def _run_task(common: bytes, item: bytes, version: str) -> Any:
     """Run one task on a worker. Its version is checked again, since it may have joined late."""
     if version != __version__:
@@ -194,9 +181,8 @@ def _run_task(common: bytes, item: bytes, version: str) -> Any:
 
 def _require_same_versions(client: Any, address: str) -> None:
     found = client.get_versions(packages=["mgsim"])
-    machines = {"the scheduler": found["scheduler"]} | {
-        f"the worker {name}": versions for name, versions in found["workers"].items()
-    }
+    machines = {"the scheduler": found["scheduler"]}
+    machines |= {f"the worker {name}": versions for name, versions in found["workers"].items()}
 
     def version(machine: Mapping[str, Any], package: str) -> str:
         text = str(machine["packages"].get(package) or "none")

@@ -20,6 +20,8 @@ DASK_CONFIG: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
 }
+# Without an address of its own, the HTTP port of a scheduler or a worker would be open on every interface.
+LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def _end_with_parent(scratch: str) -> None:
@@ -30,15 +32,8 @@ def _end_with_parent(scratch: str) -> None:
 
 
 async def _serve(scheduler: str, scratch: str) -> None:
-    async with Worker(
-        scheduler,
-        nthreads=1,
-        host="127.0.0.1",
-        dashboard=False,
-        dashboard_address="127.0.0.1:0",
-        memory_limit=0,
-        local_directory=scratch,
-    ) as worker:
+    options = LOOPBACK | {"nthreads": 1, "dashboard": False, "memory_limit": 0, "local_directory": scratch}
+    async with Worker(scheduler, **options) as worker:
         await worker.finished()
 
 
