@@ -17,16 +17,12 @@ def refusal(point: Point, criterion: Criterion) -> str:
     if point.samples:
         missed = int((~criterion.met(point.samples)).sum())
         days = len(point.samples["feasible"])
-        return f"{_most_frequent(point, criterion)[0]}: {missed} of {days} sampled days fail" * (
-            missed > criterion.max_failures
-        )
+        words = f"{_most_frequent(point, criterion)[0]}: {missed} of {days} sampled days fail"
+        return words if missed > criterion.max_failures else ""
     if not point.feasible:
         return str(point.values["reason"])
-    return (
-        ""
-        if criterion.met(point.values)
-        else _curtailed(float(point.values["curtailed_share"]), criterion) + "."
-    )
+    share = float(point.values["curtailed_share"])
+    return "" if criterion.met(point.values) else f"{_curtailed(share, criterion)}."
 
 
 def binding_constraint(text: str, point: Point, criterion: Criterion) -> tuple[str, str]:
@@ -58,9 +54,8 @@ def _most_frequent(point: Point, criterion: Criterion) -> tuple[str, int]:
     """The kind of violation on most of the days that fail, and the first of those days."""
     samples, missed = point.samples, ~criterion.met(point.samples)
     kinds = [*KINDS, CURTAILMENT, NO_SCHEDULE]
-    table = np.column_stack(
-        [samples["violated"], missed & samples["feasible"], np.isnan(samples["total_cost"])]
-    )
+    curtailed, unsolved = missed & samples["feasible"], np.isnan(samples["total_cost"])
+    table = np.column_stack([samples["violated"], curtailed, unsolved])
     column = int(table.sum(axis=0).argmax())
     return kinds[column], int(samples["number"][table[:, column].argmax()])
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,9 +28,7 @@ class SampleInputs:
     regret: bool
 
     @classmethod
-    def of(
-        cls, job: day.Job, plan: day.Plan, ahead: day.SimulatedDay, regret: bool = False
-    ) -> "SampleInputs":
+    def of(cls, job: day.Job, plan: day.Plan, ahead: day.SimulatedDay, regret: bool = False) -> Self:
         failed_values = {
             name: np.full_like(value, np.nan if np.asarray(value).dtype.kind == "f" else 0)
             for name, value in simulated_values(ahead).items()

@@ -17,12 +17,9 @@ _MISSING = {"b": np.False_, "M": np.datetime64("NaT", "ns")}
 
 
 def require_room(points: int, steps: int, assets: int) -> None:
-    limits.require_within(
-        points * steps * (len(BY_ASSET) * assets + len(BY_STEP)),
-        limits.RESULT_CELLS,
-        "values of the points' schedules",
-        "Split the study into smaller ones.",
-    )
+    values = points * steps * (len(BY_ASSET) * assets + len(BY_STEP))
+    cure = "Split the study into smaller ones."
+    limits.require_within(values, limits.RESULT_CELLS, "values of the points' schedules", cure)
 
 
 def point_table(
@@ -53,9 +50,8 @@ def point_table(
                 columns[name][(row, *np.ix_(*(where[dim] for dim in own)))] = value
     shape = tuple(len(values) for values in dims.values())
     # In one order, whichever point came first.
-    shaped = {
-        name: columns[name].reshape(shape + columns[name].shape[1:]) for name in LABELS if name in columns
-    }
+    names = [name for name in LABELS if name in columns]
+    shaped = {name: columns[name].reshape(shape + columns[name].shape[1:]) for name in names}
     coords = {
         **dims,
         "time": variable("time", hours, "start of the step, from the horizon's start", "h"),

@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 
@@ -57,11 +56,9 @@ class Point:
         if failed := [result for result in results if result.get("status") == "failed"]:
             return cls(failed[0], {})
         values = {name: value for name, value in results[0].items() if not name.startswith(_SAMPLE_PREFIX)}
-        samples = {
-            name.removeprefix(_SAMPLE_PREFIX): np.concatenate([result[name] for result in results])
-            for name in results[0]
-            if name.startswith(_SAMPLE_PREFIX)
-        }
+        sampled = [name for name in results[0] if name not in values]
+        joined = {name: np.concatenate([result[name] for result in results]) for name in sampled}
+        samples = {name.removeprefix(_SAMPLE_PREFIX): days for name, days in joined.items()}
         return cls(values, samples)
 
     @property
@@ -77,7 +74,8 @@ def as_json(scenario: Scenario) -> str:
 def tasks_of(scenario: Scenario) -> list[Task]:
     """A task for each block of the scenario's Monte Carlo samples, or one task if it has none."""
     blocks = monte_carlo.blocks(spec_of(scenario).uncertainty.samples, MIN_BLOCK_DAYS)
-    return list(product([as_json(scenario)], blocks or [range(0)]))
+    text = as_json(scenario)
+    return [(text, block) for block in blocks or [range(0)]]
 
 
 def solve(

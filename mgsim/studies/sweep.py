@@ -81,10 +81,8 @@ def sweep(
         results = points.solve(pool, items, "Sweep")
     for index, own in itertools.groupby(zip(owners, results), lambda pair: pair[0]):
         found[index] = Point.from_blocks([result for _, result in own])
-    dims = {
-        _dimension(name): variable(_dimension(name), _labels(values), name, key_units(name, attrs))
-        for name, values in axes.items()
-    }
+    coords = (variable(_dimension(key), _labels(axes[key]), key, key_units(key, attrs)) for key in axes)
+    dims = dict(zip(map(_dimension, axes), coords))
     return point_table([found[index] for index in range(count)], dims, "sweep", attrs)
 
 
@@ -113,17 +111,14 @@ def _values(given: Iterable[Any] | str) -> list[Any]:
         given = value_ranges.parse_values(given)
     if not isinstance(given, Iterable) or isinstance(given, Mapping):
         raise InputError(f"needs a list of values, but has {given!r:.60}.")
-    values = [_plain(value) for value in itertools.islice(given, limits.SWEEP_POINTS + 1)]
+    first = itertools.islice(given, limits.SWEEP_POINTS + 1)
+    values = [plain(v.astype("datetime64[us]").item() if isinstance(v, np.datetime64) else v) for v in first]
     if not values:
         raise InputError("has no values. Give at least one.")
     labels, counts = np.unique(_labels(values), return_counts=True)
     if counts.max() > 1:
         raise InputError(f"has the value {labels[counts.argmax()]} twice. Give it once.")
     return values
-
-
-def _plain(value: Any) -> Any:
-    return plain(value.astype("datetime64[us]").item() if isinstance(value, np.datetime64) else value)
 
 
 def _labels(values: list[Any]) -> np.ndarray:

@@ -51,9 +51,8 @@ def _range(text: str) -> list[Any]:
         if not whole and not match[3]:
             raise InputError(f"{text} needs a step. {RANGE_SYNTAX}")
         return [int(n) if whole else float(n) for n in _steps(first, last, step)]
-    raise InputError(
-        f"{text} is not a range of numbers or dates. {RANGE_SYNTAX} List clock times one by one."
-    )
+    cure = f"{RANGE_SYNTAX} List clock times one by one."
+    raise InputError(f"{text} is not a range of numbers or dates. {cure}")
 
 
 def _steps(first: Decimal, last: Decimal, step: Decimal) -> list[Decimal]:

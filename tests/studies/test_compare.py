@@ -84,11 +84,11 @@ def test_an_algorithm_cannot_take_credit_for_the_plan():
 
 
 def test_an_infeasible_trial_never_wins():
-    def trial(objective, feasible):
-        return Trial(objective, feasible, 0.1, np.array([objective]))
-
-    runs = {"cheat": [trial(1.0, False)] * 3, "fair": [trial(value, True) for value in (10.0, 12.0, 17.0)]}
-    result = assemble(runs, [0, 1, 2], np.array([50]), trial(10.0, True), 10.0, "$")
+    objective, feasible = np.array([[1.0, 1, 1], [10, 12, 17]]), np.array([[False] * 3, [True] * 3])
+    runs = {"objective": objective, "feasible": feasible, "seconds": np.full((2, 3), 0.1)}
+    runs["convergence"] = objective[..., None]
+    default = Trial(10.0, True, 0.1, np.zeros(0))
+    result = assemble(runs, ["cheat", "fair"], [0, 1, 2], np.array([50]), default, 10.0, "$")
     assert result["mean_rank"].to_numpy().tolist() == [2, 1]
     assert result["summary"].sel(solver="cheat").isnull().all()
     assert result["summary"].sel(solver="fair").to_numpy() == pytest.approx(

@@ -1,13 +1,12 @@
 """The layout of a comparison: from the trials to the Dataset that `compare.nc` holds."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats, Ints
+from mgsim.parallel.checkpoints import Arrays
 from mgsim.studies.compare import statistics
 from mgsim.studies.variables import variable
 
@@ -25,34 +24,25 @@ class Trial:
 
 
 def assemble(
-    trials: Mapping[str, Sequence[Trial]],
-    seeds: Sequence[int],
-    curve_at: Ints,
-    default: Trial,
-    lower_bound: float,
-    units: str,
+    runs: Arrays, names: list[str], seeds: list[int], curve_at: Ints, default: Trial, bound: float, units: str
 ) -> xr.Dataset:
-    """`trials` holds each solver's runs, one for each seed. `units` is that of the objective.
+    """`runs` holds each field of a Trial as an array (solver, trial, ...), for these `names` and `seeds`.
 
-    `curve_at` holds the evaluations at which convergence was recorded.
+    `curve_at` holds the evaluations at which convergence was recorded. `units` is that of the objective.
     """
-
-    def table(field: str) -> Any:
-        return np.array([[getattr(trial, field) for trial in runs] for runs in trials.values()])
-
-    objective, feasible = table("objective"), table("feasible")
+    objective, feasible = runs["objective"], runs["feasible"]
     # An infeasible schedule may cost less than any feasible one, so it must not win.
     ranked = np.where(feasible, objective, np.inf)
     summary = [_summary(values[ok]) for values, ok in zip(objective, feasible)]
-    gap = np.where(feasible, objective - lower_bound, np.nan) / np.maximum(np.abs(objective), 1e-12)
+    gap = np.where(feasible, objective - bound, np.nan) / np.maximum(np.abs(objective), 1e-12)
     p, holm_p = statistics.wilcoxon(ranked)
     friedman, quade = statistics.friedman(ranked), statistics.quade(ranked)
     variables = {
         "objective": ("solver trial", objective, units, "Audited objective"),
         "feasible": ("solver trial", feasible, "1", "The audit found every limit met"),
         "gap": ("solver trial", gap, "1", "Objective less bound, over the objective; NaN if infeasible"),
-        "seconds": ("solver trial", table("seconds"), "s", "Time in the search"),
-        "convergence": ("solver trial evaluations", table("convergence"), units, "Best objective so far"),
+        "seconds": ("solver trial", runs["seconds"], "s", "Time in the search"),
+        "convergence": ("solver trial evaluations", runs["convergence"], units, "Best objective so far"),
         "summary": ("solver statistic", summary, units, "Objective over the feasible trials"),
         "feasible_share": ("solver", feasible.mean(axis=1), "1", "Share of the trials that are feasible"),
         "mean_rank": ("solver", statistics.mean_ranks(ranked), "1", "Mean place over the trials"),
@@ -62,15 +52,15 @@ def assemble(
         "friedman_p": ("", friedman[1], "1", "Friedman's p"),
         "quade_statistic": ("", quade[0], "1", "Quade's F"),
         "quade_p": ("", quade[1], "1", "Quade's p"),
-        "lower_bound": ("", lower_bound, units, "No feasible schedule has a lower objective"),
+        "lower_bound": ("", bound, units, "No feasible schedule has a lower objective"),
         "default_objective": ("", default.objective, units, "mgsim's default method, not held to the budget"),
         "default_feasible": ("", default.feasible, "1", "The default method's schedule is feasible"),
         "default_seconds": ("", default.seconds, "s", "Time of the default method, with its bound"),
         # Coordinates
-        "solver": ("solver", list(trials), "1", "Algorithm"),
-        "rival": ("rival", list(trials), "1", "Algorithm that it is tested against"),
+        "solver": ("solver", names, "1", "Algorithm"),
+        "rival": ("rival", names, "1", "Algorithm that it is tested against"),
         "trial": ("trial", np.arange(len(seeds)), "1", "Trial"),
-        "seed": ("trial", list(seeds), "1", "Seed that every algorithm has in this trial"),
+        "seed": ("trial", seeds, "1", "Seed that every algorithm has in this trial"),
         "evaluations": ("evaluations", curve_at, "1", "Evaluations in each step"),
         "statistic": ("statistic", list(STATISTICS), "1", "Statistic"),
     }

@@ -28,8 +28,7 @@ def wilcoxon(values: Floats) -> tuple[Floats, Floats]:
     Tied trials are dropped. The diagonal is NaN.
     """
     values = _comparable(values)
-    pairs = combinations(values, 2)
-    p = np.array([_signed_rank(first - second) for first, second in pairs])
+    p = np.array([_signed_rank(first - second) for first, second in combinations(values, 2)])
     tables = np.full((2, len(values), len(values)), np.nan)
     rows, columns = np.triu_indices(len(values), 1)
     tables[:, rows, columns] = tables[:, columns, rows] = p, holm(p)

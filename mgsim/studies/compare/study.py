@@ -85,11 +85,8 @@ def compare(
 
     header = spec_of(loaded).header
     units = header.currency if job.system.cost_weight else header.emission_unit
-    runs = {
-        label: [Trial(**{name: values[row] for name, values in rounds[k].items()}) for k in range(trials)]
-        for row, label in enumerate(algorithms)
-    }
-    result = assemble(runs, seeds, curve_at, default, bound, units)
+    runs = {name: np.stack([rounds[k][name] for k in range(trials)], axis=1) for name in rounds[0]}
+    result = assemble(runs, list(algorithms), seeds, curve_at, default, bound, units)
     result.attrs |= attributes(job) | {"population": job.settings.population, "notes": reason}
     return result
 
@@ -164,9 +161,8 @@ def _labelled(solvers: Solvers) -> dict[str, Algorithm]:
     if not labels:
         raise InputError(f"none is given. Choose from {', '.join(registry.NAMES)}.")
     if twice := [label for label in labels if labels.count(label) > 1]:
-        raise InputError(
-            f"{twice[0]!r} is given twice. Give it once or, from Python, label it in a dictionary."
-        )
+        cure = "Give it once or, from Python, label it in a dictionary."
+        raise InputError(f"{twice[0]!r} is given twice. {cure}")
     return {label: registry.find(solver) for label, solver in pairs}
 
 

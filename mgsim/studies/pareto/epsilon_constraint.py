@@ -80,9 +80,8 @@ def _lexicographic_ends(solve: Solve, cheap: Point, clean: Point) -> list[Point]
     if len(front_of([cheap, clean])) > 1:
         # No key caps the cost, so emission gets a price so small that it only breaks ties.
         rise = float(clean.values["total_cost"]) - least_cost
-        (tied,) = solve(
-            [{"objective.emission_price": _RESOLUTION * rise / (most - least)}], "Ends of the front"
-        )
+        price = _RESOLUTION * rise / (most - least)
+        (tied,) = solve([{"objective.emission_price": price}], "Ends of the front")
         as_cheap = tied.feasible and tied.values["total_cost"] <= least_cost + _RESOLUTION * rise
         if as_cheap and tied.values["total_emission"] < most - _RESOLUTION * (most - least):
             cheap = tied
@@ -118,11 +117,9 @@ def _next_caps(found: Floats, tried: Floats, count: int, spread: bool) -> list[f
     emission = found[:, 1]
     resolution = _RESOLUTION * (emission[0] - emission[-1])
     # Between two neighbours, a cap that has been tried shows that no point lies below it.
-    tops = emission[:-1]
-    bottoms = np.array(
-        [tried[tried < top - resolution / 2].max(initial=low) for top, low in zip(tops, emission[1:])]
-    )
-    open_share = np.where(tops - bottoms > 1.5 * resolution, (tops - bottoms) / (tops - emission[1:]), 0)
+    tops, lows = emission[:-1], emission[1:]
+    bottoms = np.array([tried[tried < top - resolution / 2].max(initial=low) for top, low in zip(tops, lows)])
+    open_share = np.where(tops - bottoms > 1.5 * resolution, (tops - bottoms) / (tops - lows), 0)
     caps = _even_caps(found, open_share, count) if spread else []
     if not caps and len(found) < count:
         widest = np.argsort(-open_share * front.gaps(found), kind="stable")[: count - len(found)]

@@ -40,11 +40,9 @@ def front_by_moeo(
     keys = [key("moeo", text, count, number) for number in range(count)]
     results = dict(pool.map(_point, (text, count), range(count), "Multi-objective EO", keys=keys))
     tried = [Point(results[number], {}) for number in range(count)]
-    found, notes = front_of(tried), []
-    if len(tried[0].values["load_mw"]) > 1:
-        notes.append(
-            "The multi-objective EO searched step by step, with storage and commitment from one plan."
-        )
+    found = front_of(tried)
+    stepwise = "The multi-objective EO searched step by step, with storage and commitment from one plan."
+    notes = [stepwise] if len(tried[0].values["load_mw"]) > 1 else []
     if len(found) < count:
         notes.append(f"It found only {len(found)} of the {count} points asked for.")
     return found or tried[:1], notes
@@ -58,9 +56,9 @@ def _point(shared: tuple[str, int], number: int) -> Arrays:
     def choose(task: Task, _: np.random.Generator) -> None:
         step, problem = operator.latest
         # Points whose ramps leave a step the same room share its search.
-        room = np.r_[
-            task.lower, task.upper, np.hstack(problem.step.tie), problem.conditions.emission_max
-        ].tobytes()
+        room = np.hstack(
+            [task.lower, task.upper, *problem.step.tie, problem.conditions.emission_max]
+        ).tobytes()
         if (step, room) not in searched:
             searched[step, room] = _step_front(problem, task, scale, np.random.default_rng([job.seed, step]))
         x, both = searched[step, room]

@@ -54,28 +54,18 @@ def _hour(hour: int, printed: dict[str, Printed]) -> Iterator[Row]:
     given = pd.read_csv(bundled.PROFILES / "microgrid" / "hourly.csv", index_col="hour").loc[hour]
     sources, panels = lower(spec_of(day)).sources, spec_of(day).pv
     sun = given["irradiance_mean_w_m2"], given["irradiance_std_w_m2"]
-    by_formula = {
-        "printed Beta": {
-            key: printed_beta_kw(pv, *sun, float(np.mean(pv.ambient_c))) for key, pv in panels.items()
-        },
-        "standard Beta": {key: 1000 * sources.p_max_mw[hour - 1, sources.names.index(key)] for key in panels},
-    }
+    as_printed = {key: printed_beta_kw(pv, *sun, float(np.mean(pv.ambient_c))) for key, pv in panels.items()}
+    standard = {key: 1000 * sources.p_max_mw[hour - 1, sources.names.index(key)] for key in panels}
+    by_formula = {"printed Beta": as_printed, "standard Beta": standard}
     for formula, pv_kw in by_formula.items():
         yield observed(case, f"PV at bus 33 (kW), {formula}", printed[f"{name} pv"], pv_kw["pv33"])
+    one_hour = {"time.steps": 1, "network.load_scale": given["load_pct"] / 100}
+    one_hour["wind.turbine.available_kw"] = printed[f"{name} wind"].value
     for formula, pv_kw in by_formula.items():
-        scenario = day.with_changes(
-            {
-                "time.steps": 1,
-                "network.load_scale": given["load_pct"] / 100,
-                "wind.turbine.available_kw": printed[f"{name} wind"].value,
-                **{f"pv.{key}.available_kw": kw for key, kw in pv_kw.items()},
-            }
-        )
-        row = case, f"objective ($), {formula}", printed[f"{name} objective"], scenario
-        if formula == "printed Beta":
-            yield minimised(*row, audited(NAME, name, scenario))
-        else:
-            yield minimised(*row, same_model=False)
+        scenario = day.with_changes(one_hour | {f"pv.{key}.available_kw": kw for key, kw in pv_kw.items()})
+        same = pv_kw is as_printed
+        figure, schedule = printed[f"{name} objective"], audited(NAME, name, scenario) if same else None
+        yield minimised(case, f"objective ($), {formula}", figure, scenario, schedule, same)
 
 
 def _days(feeder: str, printed: dict[str, Printed]) -> Iterator[Row]:
@@ -86,9 +76,8 @@ def _days(feeder: str, printed: dict[str, Printed]) -> Iterator[Row]:
     def voltages(case: str) -> Iterator[Row]:
         for hour in (5, 15):
             lowest = float(results[case]["vm_pu"].isel(time=hour - 1).min())
-            yield observed(
-                case, f"lowest voltage, hour {hour} (pu)", printed[f"{case} voltage {hour}"], lowest
-            )
+            figure = printed[f"{case} voltage {hour}"]
+            yield observed(case, f"lowest voltage, hour {hour} (pu)", figure, lowest)
 
     yield observed(alone, "loss, hour 12 (kW)", printed[f"{alone} loss 12"], loss_kw[alone])
     yield from voltages(alone)

@@ -38,9 +38,7 @@ def table(rows: Sequence[Row]) -> tuple[list[list[str]], list[str]]:
 def markdown(results: Mapping[Paper, Sequence[Row]]) -> str:
     counts = Counter(row.verdict for rows in results.values() for row in rows)
     lines = [_INTRODUCTION, "| Verdict | Rows | Meaning |", "|---|--:|---|"]
-    lines += [
-        f"| {verdict} | {counts[verdict]} | {text} |" for verdict, text in MEANINGS.items() if counts[verdict]
-    ]
+    lines += [f"| {name} | {counts[name]} | {text} |" for name, text in MEANINGS.items() if counts[name]]
     rule = ["--:" if column in NUMERIC else "---" for column in range(len(HEADINGS))]
     for paper, rows in results.items():
         (head, *cells), notes = table(rows)

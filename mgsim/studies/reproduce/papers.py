@@ -26,9 +26,8 @@ def chosen(name: str | None) -> list[Paper]:
     letters = "".join(filter(str.isalpha, name.lower()))
     found = [paper for key, paper in PAPERS.items() if letters and key.replace("-", "").startswith(letters)]
     if not found:
-        raise InputError(
-            f"There is no paper {name!r}. Choose from {', '.join(PAPERS)}, or give none for all."
-        )
+        cure = f"Choose from {', '.join(PAPERS)}, or give none for all."
+        raise InputError(f"There is no paper {name!r}. {cure}")
     return found
 
 

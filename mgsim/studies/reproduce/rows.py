@@ -60,9 +60,8 @@ def minimised(
         verdict, note = Verdict.INFEASIBLE, f"{schedule.breach} {note}".strip()
     else:
         verdict = judge(printed, ours, bound) if same_model else Verdict.DIFFERENT
-    return Row(
-        case, quantity, verdict, printed, schedule.objective if schedule else math.nan, ours, bound, note
-    )
+    from_schedule = schedule.objective if schedule else math.nan
+    return Row(case, quantity, verdict, printed, from_schedule, ours, bound, note)
 
 
 def judge(printed: Printed | None, ours: float, bound: float) -> Verdict:

@@ -55,9 +55,8 @@ def _ten_units(case: str, scenario: Scenario, printed: dict[str, Printed]) -> It
     yield minimised(case, "least cost ($)", printed[f"{case} least cost"], scenario)
     yield minimised(case, "least emission (t)", printed[f"{case} least emission"], cleanest)
     capped = scenario.with_changes({"limits.emission_max": printed[f"{case} emission"].value})
-    yield minimised(
-        case, "compromise cost ($)", printed[f"{case} cost"], capped, audited(NAME, case, scenario)
-    )
+    schedule = audited(NAME, case, scenario)
+    yield minimised(case, "compromise cost ($)", printed[f"{case} cost"], capped, schedule)
 
 
 def _twenty_units(case: str, scenario: Scenario, printed: dict[str, Printed]) -> Iterator[Row]:
