@@ -15,11 +15,9 @@ Writer = Callable[[Path], object]
 EARLIER = "earlier"
 
 _REMEDIES = {
-    errno.EISDIR: "Choose another name with -o.",
-    errno.EEXIST: "Choose another name with -o.",
+    **dict.fromkeys((errno.EISDIR, errno.EEXIST), "Choose another name with -o."),
     errno.ENAMETOOLONG: "Choose a shorter name with -o.",
-    errno.ENOTDIR: "Choose another place with -o.",
-    errno.EROFS: "Choose another place with -o.",
+    **dict.fromkeys((errno.ENOTDIR, errno.EROFS), "Choose another place with -o."),
     errno.ENOSPC: "Free some space, or choose another place with -o.",
     errno.EACCES: "Close it in other programs and check that it may be written, or choose another with -o.",
 }

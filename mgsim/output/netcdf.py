@@ -23,9 +23,8 @@ _NEEDED_BY_A_RUN = ("time", "asset", "kind", "p_mw", "q_mvar", "load_mw", "total
 def kind_of(result: Result) -> str:
     """Return 'run' for a run, and otherwise the name of the study."""
     if not isinstance(result, xr.DataTree | xr.Dataset) or not {"study", "scenario"} & set(result.attrs):
-        raise InputError(
-            f"This {type(result).__name__} is not a result of mgsim. Give that of a run or a study."
-        )
+        given = type(result).__name__
+        raise InputError(f"This {given} is not a result of mgsim. Give that of a run or a study.")
     return str(result.attrs.get("study", "run"))
 
 
@@ -76,10 +75,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     except PermissionError:
         raise InputError(f"{file}: can't be read. Check its permissions, and close it elsewhere.") from None
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError, OverflowError):
-        raise InputError(
-            f"{file}: is not a result of mgsim, or is damaged. Give a result.nc or a study's .nc file, "
-            "or make it again."
-        ) from None
+        cure = "Give a result.nc or a study's .nc file, or make it again."
+        raise InputError(f"{file}: is not a result of mgsim, or is damaged. {cure}") from None
     return tree if kind_of(tree) == "run" or tree.children else tree.to_dataset()
 
 

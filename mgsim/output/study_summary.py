@@ -37,10 +37,8 @@ def risk_lines(result: xr.DataTree) -> Lines:
     if figure["failed_days"]:
         lines.append(("Failed", f"{figure['failed_days']:,.0f} days have no schedule; the means omit them"))
     kinds = {"unserved": "unserved", "curtailed": "curtailed", "ev_shortfall": "vehicle shortfall"}
-    expected = (
-        f"{words} {units.energy(round(figure[f'expected_{n}_mwh'], 6))}" for n, words in kinds.items()
-    )
-    lines.append(("Mean energy", ", ".join(expected)))
+    expected = {words: units.energy(round(figure[f"expected_{n}_mwh"], 6)) for n, words in kinds.items()}
+    lines.append(("Mean energy", ", ".join(map(" ".join, expected.items()))))
     if "regret_mean" in figure:
         lines.append(("Mean regret", mean("regret_mean")))
     return lines

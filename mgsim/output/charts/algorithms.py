@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from mgsim.arrays import Floats
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, name_ticks, number_ticks, text
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, name_ticks
 from mgsim.output.charts.style import INK, MUTED, series_style
 from mgsim.output.compare_summary import rank_order
 from mgsim.output.summary import NEGLIGIBLE, number
@@ -26,9 +26,8 @@ def convergence(study: xr.Dataset, canvas: Canvas) -> None:
         axes.plot(evaluations, median, marker="o" * (len(evaluations) == 1), drawstyle="steps-post", **style)
         canvas.legend(str(study["solver"].to_numpy()[position]), style["color"], style["linestyle"])
     _scale(study, axes.yaxis)
-    number_ticks(axes.xaxis, 8 if canvas.wide else 4, whole=True)
+    canvas.numbers_along_x(axes, "Evaluations in each step", (4, 8), whole=True)
     axes.set_xlim(left=0)
-    axes.set_xlabel("Evaluations in each step")
     canvas.title = "Convergence"
     canvas.caption = "The best objective so far, in the median trial. Lower is better."
 
@@ -48,13 +47,12 @@ def trials(study: xr.Dataset, canvas: Canvas) -> None:
         default, _ = _distance(study, study["default_objective"].to_numpy())
         axes.axvline(float(default), color=MUTED, linestyle="--")
         canvas.legend("mgsim's default method", MUTED, "--")
-    number_ticks(axes.xaxis, 7 if canvas.wide else 3)
+    canvas.numbers_along_x(axes, label, (3, 7))
     _scale(study, axes.xaxis)
     name_ticks(axes.yaxis, study["solver"].to_numpy()[order].tolist(), len(order))
     axes.set_ylim(len(order) - 0.4, -0.6)
     axes.grid(False)
     axes.grid(axis="x")
-    axes.set_xlabel(text(label))
     canvas.title = "Final objective of the trials"
     canvas.caption = "The line spans the feasible trials, the box their middle half. The dot is the median."
 

@@ -86,6 +86,23 @@ class Canvas:
     def legend(self, label: str, colour: str, mark: Mark = "area") -> None:
         self.keys.append(LegendEntry(label, colour, mark))
 
+    def numbers_along_x(self, axes: Axes, label: str, bins: tuple[int, int], whole: bool = False) -> None:
+        """`bins` is the most intervals between ticks, on a narrow canvas and on a wide one."""
+        number_ticks(axes.xaxis, bins[self.wide], whole)
+        axes.set_xlabel(text(label))
+
+    def names_along_x(self, axes: Axes, label: str, names: Sequence[str]) -> None:
+        """Put as many of the names along the x axis as there is room for."""
+        longest = max(len(short(name)) for name in names)
+        room = max(1, int((self.width_in - 0.7) / (0.09 * longest + 0.22)))
+        if longest > 4 and room < len(names) <= 2 * room + 1:  # on two lines, they all fit
+            labels = ["\n" * (place % 2) + text(short(name)) for place, name in enumerate(names)]
+            axes.set_xticks(range(len(names)), labels)
+        else:
+            name_ticks(axes.xaxis, names, room)
+        axes.set_xlim(-0.6, len(names) - 0.4)
+        axes.set_xlabel(text(label))
+
     def heat_map(
         self,
         axes: Axes,
@@ -115,9 +132,8 @@ def figure_of(chart: Chart, result: Any) -> Figure:
         # The title's empty lines keep room for the caption.
         caption = textwrap.wrap(canvas.caption, 110)
         title = figure.suptitle(text(canvas.title) + "\n" * len(caption), x=0.012, ha="left", weight="bold")
-        figure.add_artist(
-            Annotation("\n".join(map(text, caption)), (0, 0), xycoords=title, color=MUTED, va="bottom")
-        )
+        lines = "\n".join(map(text, caption))
+        figure.add_artist(Annotation(lines, (0, 0), xycoords=title, color=MUTED, va="bottom"))
         rows = math.ceil(len(canvas.keys) / 5) + len(caption)
         figure.set_figheight(figure.get_figheight() + 0.6 + 0.25 * rows)
         if scale := canvas.scale:
@@ -160,23 +176,9 @@ class _PlainFormatter(Formatter):
 
 def name_ticks(axis: Axis, names: Sequence[str], most: int) -> None:
     """Put the names at 0, 1, 2 and so on, and skip some if there are more than `most`."""
-    every = next(
-        n * 10**power for power in range(9) for n in (1, 2, 3, 5) if n * 10**power * most >= len(names)
-    )
+    strides = (n * 10**power for power in range(9) for n in (1, 2, 3, 5))
+    every = next(stride for stride in strides if stride * most >= len(names))
     axis.set_ticks(range(0, len(names), every), [text(short(name)) for name in names[::every]])
-
-
-def name_ticks_x(canvas: Canvas, axes: Axes, names: Sequence[str], label: str) -> None:
-    """Put as many of the names along the x axis as there is room for."""
-    longest = max(len(short(name)) for name in names)
-    room = max(1, int((canvas.width_in - 0.7) / (0.09 * longest + 0.22)))
-    if longest > 4 and room < len(names) <= 2 * room + 1:  # on two lines, they all fit
-        labels = ["\n" * (place % 2) + text(short(name)) for place, name in enumerate(names)]
-        axes.set_xticks(range(len(names)), labels)
-    else:
-        name_ticks(axes.xaxis, names, room)
-    axes.set_xlim(-0.6, len(names) - 0.4)
-    axes.set_xlabel(text(label))
 
 
 def bars(

@@ -6,20 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks, text
+from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, RED
 from mgsim.output.charts.supply import from_zero, labelled_bars, tariff
 from mgsim.output.charts.time_axis import TimeAxis
 from mgsim.output.summary import NEGLIGIBLE, money, number
 
-_PAID_TO = {
-    "fuel": "generator",
-    "starts": "generator",
-    "wind and PV": "wind",
-    "curtailment": "wind",
-    "shortfall": "wind",
-    "wear": "battery",
-}
+_PAID_TO = {"fuel": "generator", "starts": "generator", "wear": "battery"}
+_PAID_TO |= dict.fromkeys(("wind and PV", "curtailment", "shortfall"), "wind")
 
 
 def cost_parts(result: xr.DataTree) -> pd.Series:
@@ -32,10 +26,8 @@ def costs(result: xr.DataTree, canvas: Canvas) -> None:
     parts, currency = cost_parts(result), result.attrs["currency"]
     if parts.empty:
         raise NothingToDrawError("The schedule costs nothing.")
-    rows = [
-        (part[0].upper() + part[1:], cost, KIND_COLOURS[_PAID_TO.get(part, "grid")])
-        for part, cost in parts.items()
-    ]
+    colours = [KIND_COLOURS[_PAID_TO.get(part, "grid")] for part in parts.index]
+    rows = list(zip((part[0].upper() + part[1:] for part in parts.index), parts, colours))
     labelled_bars(canvas, rows, f"Cost, {currency}")
     canvas.title = "Cost"
     canvas.caption = f"The parts of the total of {money(float(result['total_cost']), currency)}."
@@ -64,8 +56,7 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
     canvas.legend("Day-ahead schedule", INK, "--")
     axes.set_ylim(0, 1.05 * below.max())
     number_ticks(axes.yaxis, whole=True)
-    number_ticks(axes.xaxis, 7 if canvas.wide else 4)
-    axes.set_xlabel(text(f"Cost of the day, {currency}"))
+    canvas.numbers_along_x(axes, f"Cost of the day, {currency}", (4, 7))
     canvas.title = "Monte Carlo samples"
     canvas.caption = f"The sampled days cost from {number(cost.min())} to {number(cost.max())} {currency}."
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from mgsim.output.charts.canvas import Canvas, ColourScale, NothingToDrawError, bars, name_ticks_x
+from mgsim.output.charts.canvas import Canvas, ColourScale, NothingToDrawError, bars
 from mgsim.output.charts.style import BLUE, INK, LIGHT_TO_DARK, RED
 from mgsim.output.charts.time_axis import TimeAxis
 from mgsim.output.summary import number
@@ -20,22 +20,21 @@ def voltage(result: xr.DataTree, canvas: Canvas) -> None:
     low, high = float(result["v_min_pu"]), float(result["v_max_pu"])
     outside = (vm < low - _TOLERANCE) | (vm > high + _TOLERANCE)
     canvas.title = "Voltage"
-    canvas.caption = (
-        f"From {np.nanmin(vm):.4f} to {np.nanmax(vm):.4f} pu, against limits of {low:g} and {high:g}."
-    )
+    least, most = np.nanmin(vm), np.nanmax(vm)
+    canvas.caption = f"From {least:.4f} to {most:.4f} pu, against limits of {low:g} and {high:g}."
     if len(vm) == 1:
         axes = canvas.axes("Voltage, pu")
         axes.plot(np.where(outside[0], np.nan, vm[0]), "o", color=BLUE, markersize=3.5)
         axes.plot(np.where(outside[0], vm[0], np.nan), "o", color=RED, markersize=3.5)
         axes.hlines([pu for pu in (low, high) if 0.7 < pu < 1.3], -1, len(buses), INK, "--", linewidth=1)
         canvas.legend("Limits", INK, "--")
-        name_ticks_x(canvas, axes, buses, "Bus")
+        canvas.names_along_x(axes, "Bus", buses)
     else:
         time, axes = TimeAxis(result), canvas.axes("Bus")
         lowest, highest = time.extreme(vm, np.fmin), time.extreme(vm, np.fmax)
         shown = np.where(lowest - low < high - highest, lowest, highest)
         # The colours span what occurs, within the limits.
-        bottom, top = np.clip([np.nanmin(vm), np.nanmax(vm)], low, high)
+        bottom, top = np.clip([least, most], low, high)
         bottom, top = (bottom, top) if top - bottom > _MIN_SPAN_PU else (low, high)
         clipped = shown.clip(bottom, top)
         shown = np.where(np.abs(shown - clipped) <= _TOLERANCE, clipped, shown)
@@ -62,7 +61,7 @@ def loading(result: xr.DataTree, canvas: Canvas) -> None:
         bars(axes, 0, np.where(over[0], np.nan, percent[0]), BLUE)
         bars(axes, 0, np.where(over[0], percent[0], np.nan), RED)
         axes.set_ylim(bottom=0)
-        name_ticks_x(canvas, axes, names, "Line or transformer")
+        canvas.names_along_x(axes, "Line or transformer", names)
     else:
         time, axes = TimeAxis(result), canvas.axes("Line or transformer")
         shown = time.extreme(np.where(over, percent, np.minimum(percent, 100)), np.fmax)

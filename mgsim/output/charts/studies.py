@@ -9,15 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats
-from mgsim.output.charts.canvas import (
-    Canvas,
-    ColourScale,
-    NothingToDrawError,
-    name_ticks_x,
-    number_ticks,
-    short,
-    text,
-)
+from mgsim.output.charts.canvas import Canvas, ColourScale, NothingToDrawError, short
 from mgsim.output.charts.style import BLUE, INK, LIGHT_TO_DARK, MUTED, ORANGE, RED, series_style
 from mgsim.output.study_tables import in_units, title_of
 from mgsim.output.summary import number
@@ -66,10 +58,9 @@ def sweep(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> No
             axes.plot(unsolved, 0 * unsolved, markersize=7, transform=foot, clip_on=False, **_CROSS)
         canvas.caption = f"By {' and '.join(others)}." if others else ""
     if _numeric(study[along]) and not mapped:
-        number_ticks(axes.xaxis, 8 if canvas.wide else 5, whole=bool((x % 1 == 0).all()))
-        axes.set_xlabel(text(short(along, 48)))
+        canvas.numbers_along_x(axes, short(along, 48), (5, 8), whole=bool((x % 1 == 0).all()))
     else:
-        name_ticks_x(canvas, axes, _labels(study[along]), short(along, 48))
+        canvas.names_along_x(axes, short(along, 48), _labels(study[along]))
     if failing.any():
         canvas.legend("Not feasible", RED, "x")
 
@@ -90,8 +81,7 @@ def hosting(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> 
     if math.isfinite(limit):
         axes.axvline(limit, color=INK, linestyle="--", linewidth=1.2)
         canvas.legend(f"Hosting capacity, {number(limit, 6)}", INK, "--")
-    number_ticks(axes.xaxis, 8 if canvas.wide else 4, whole=bool((x % 1 == 0).all()))
-    axes.set_xlabel(text(short(study.attrs["key"], 48)))
+    canvas.numbers_along_x(axes, short(study.attrs["key"], 48), (4, 8), whole=bool((x % 1 == 0).all()))
 
 
 def pareto(study: xr.Dataset, canvas: Canvas) -> None:
@@ -110,8 +100,7 @@ def pareto(study: xr.Dataset, canvas: Canvas) -> None:
         best = int(study["compromise"])
         axes.plot(emission[best], cost[best], "*", color=ORANGE, markersize=19, markeredgecolor="white")
         canvas.legend("Compromise", ORANGE, "*")
-    number_ticks(axes.xaxis, 7 if canvas.wide else 3)
-    axes.set_xlabel(text(f"Emission, {study.attrs['emission_unit']}"))
+    canvas.numbers_along_x(axes, f"Emission, {study.attrs['emission_unit']}", (3, 7))
     canvas.title = "Cost against emission"
     canvas.caption = "No point can have less of one without more of the other." * (len(cost) > 1)
 

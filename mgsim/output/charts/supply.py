@@ -4,15 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mgsim.output.charts.canvas import (
-    Canvas,
-    ColourScale,
-    NothingToDrawError,
-    bars,
-    name_ticks_x,
-    short,
-    text,
-)
+from mgsim.output.charts.canvas import Canvas, ColourScale, NothingToDrawError, bars, short, text
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, MUTED, PALE, RED
 from mgsim.output.charts.time_axis import TimeAxis
 from mgsim.output.summary import KIND_NAMES, MIN_CURTAILED_SHARE, NEGLIGIBLE, Units, number, percent
@@ -52,9 +44,8 @@ def dispatch(result: xr.DataTree, canvas: Canvas) -> None:
         canvas.legend("Load not served", RED)
     time.line(axes, result["load_mw"].to_numpy() * units.factor, INK)
     canvas.legend("Load", INK, "-")
-    canvas.caption = (
-        "Supply is stacked against the load." + " White lines separate the generators." * outlined
-    )
+    canvas.caption = "Supply is stacked against the load."
+    canvas.caption += " White lines separate the generators." * outlined
     if below.min() < -NEGLIGIBLE * above.max():
         canvas.caption += " Charging and exports lie below zero."
     else:
@@ -84,9 +75,8 @@ def from_zero(axes: Axes) -> None:
 
 def _one_step(result: xr.DataTree, canvas: Canvas, units: Units) -> None:
     power, kinds = result["p_mw"].to_numpy()[0], result["kind"].to_numpy()
-    rows = [
-        (KIND_NAMES[k], power[kinds == k].sum(), colour) for k, colour in KIND_COLOURS.items() if k in kinds
-    ]
+    present = [kind for kind in KIND_COLOURS if kind in kinds]
+    rows = [(KIND_NAMES[kind], power[kinds == kind].sum(), KIND_COLOURS[kind]) for kind in present]
     rows.append(("Load", result["load_mw"].item(), INK))
     for label, name, colour in (("Losses", "loss_mw", MUTED), ("Not served", "unserved_mw", RED)):
         if (mw := result[name].item()) > NEGLIGIBLE:
@@ -130,7 +120,7 @@ def generators(result: xr.DataTree, canvas: Canvas) -> None:
             axes.hlines(least * units.factor, np.arange(len(names)) - 0.4, np.arange(len(names)) + 0.4, INK)
             canvas.legend("Minimum", INK, "-")
         axes.set_ylim(bottom=0)
-        name_ticks_x(canvas, axes, names, "Generator")
+        canvas.names_along_x(axes, "Generator", names)
         full, idle = ((np.abs(power[0] - end) <= _AT_LIMIT * rated).sum() for end in (rated, least))
         canvas.caption = f"At full output: {full} of {len(names)}. At minimum output: {idle}."
         return
@@ -141,9 +131,8 @@ def generators(result: xr.DataTree, canvas: Canvas) -> None:
     if len(names) <= _MAX_NAMED:
         axes.hlines(np.arange(1, len(names)) - 0.5, 0, time.grid.horizon_h, "white", linewidth=1.5)
     time.label(canvas, axes)
-    canvas.caption = (
-        "Each generator's output as a share of its rating." + " White is off." * (not on.all()) + time.note()
-    )
+    canvas.caption = "Each generator's output as a share of its rating."
+    canvas.caption += " White is off." * (not on.all()) + time.note()
 
 
 def renewables(result: xr.DataTree, canvas: Canvas) -> None:
@@ -157,9 +146,8 @@ def renewables(result: xr.DataTree, canvas: Canvas) -> None:
     names = ("p_mw", "available_mw", "available_p10_mw", "available_p90_mw")
     unused, available_total, spread = 0.0, 0.0, False
     for kind, axes in zip(present, panels):
-        used, available, low, high = (
-            result[n].to_numpy()[:, kinds == kind].sum(axis=1) * units.factor for n in names
-        )
+        sums = (result[name].to_numpy()[:, kinds == kind].sum(axis=1) * units.factor for name in names)
+        used, available, low, high = sums
         colour = KIND_COLOURS[kind]
         time.line(axes, used, colour, linewidth=1.6)
         canvas.legend(f"{KIND_NAMES[kind]} used", colour, "-")

@@ -17,19 +17,19 @@ def report(result: Result | str | os.PathLike[str], path: str | os.PathLike[str]
     if os.path.isdir(file) or not file.suffix:  # noqa: PTH112 (Path.is_dir can raise)
         file /= FILE
     if file.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"{file}: a report is HTML, so give it the ending .html. A browser prints it to PDF."
-        )
+        cure = "A browser prints it to PDF."
+        raise InputError(f"{file}: a report is HTML, so give it the ending .html. {cure}")
     write_file(file, partial(write_report, loaded(result)))
     return file
 
 
 def write_report(result: Result, path: Path) -> None:
-    from mgsim.output.report.page import render  # Matplotlib is slow to import
+    from mgsim.output.report import study_pages  # Matplotlib is slow to import
+    from mgsim.output.report.page import render
     from mgsim.output.report.run_page import run_page
-    from mgsim.output.report.study_pages import PAGES
 
     kind = kind_of(result)
-    content = run_page(as_tree(result)) if kind == "run" else PAGES[kind](root_of(result))
+    study_page = None if kind == "run" else getattr(study_pages, f"{kind}_page")
+    content = study_page(root_of(result)) if study_page else run_page(as_tree(result))
     seed = f", with the seed {result.attrs['seed']}" if "seed" in result.attrs else ""
     path.write_text(render(content, f"Computed by mgsim {result.attrs['version']}{seed}."), "utf-8")

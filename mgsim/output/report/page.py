@@ -84,27 +84,22 @@ def pictures(result: Any, wide: Iterable[Chart], narrow: Iterable[Chart] = ()) -
         # A last chart that would stand alone in its row spreads across it.
         alone = len(found) - 1 if sum(not is_wide for _, is_wide, *_ in found) % 2 else None
         return [
-            Picture(
-                canvas, svg, _render_svg(chart, result, _WIDE_IN)[1] if is_wide or place == alone else None
-            )
-            for place, (chart, is_wide, canvas, svg) in enumerate(found)
+            Picture(canvas, svg, _render_svg(chart, result, _WIDE_IN)[1] if spread or n == alone else None)
+            for n, (chart, spread, canvas, svg) in enumerate(found)
         ]
 
 
 def render(page: Page, footer: str) -> str:
-    environment = Environment(
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: (
-            printable(value).replace(" %", "\N{NO-BREAK SPACE}%") if type(value) is str else value
-        ),
-    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, finalize=_typeset)
+    environment.trim_blocks = environment.lstrip_blocks = True
     environment.filters["number"] = lambda value: number(value).replace("-", "−")
     environment.filters["row_blocks"] = _row_blocks
     template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
     return environment.from_string(template).render(page=page, style=Markup(style), footer=footer)
+
+
+def _typeset(value: object) -> object:
+    return printable(value).replace(" %", "\N{NO-BREAK SPACE}%") if type(value) is str else value
 
 
 def _row_blocks(table: Table) -> list[list[Any]]:
@@ -147,6 +142,5 @@ def _tick_labels(axis: Axis) -> list[str]:
 def _longest_tick(axes: Axes) -> float:
     labels = _tick_labels(axes.yaxis)
     # Capitals are broader than the rest, and East Asian letters twice as broad.
-    return max(
-        (sum(1.8 if c > "\u2e7f" else 1.25 if c.isupper() else 1 for c in s) for s in labels), default=0
-    )
+    widths = (sum(1.8 if c > "\u2e7f" else 1.25 if c.isupper() else 1 for c in label) for label in labels)
+    return max(widths, default=0)

@@ -1,4 +1,4 @@
-"""The reports of the studies."""
+"""The reports of the studies. Each is made by the function `<study>_page`."""
 
 import json
 import math
@@ -24,7 +24,7 @@ def sweep_page(study: xr.Dataset) -> Page:
     keys, feasible = json.loads(study.attrs["point_dims"]), study["feasible"].to_numpy().ravel().astype(bool)
     names, problems = point_names(study), study_summary.sweep_problems(study)
     tiles = [
-        Tile("Feasible", f"{feasible.sum():,} of {len(feasible):,}", "by the audit", bool(feasible.all()))
+        Tile("Feasible", f"{feasible.sum():,} of {feasible.size:,}", "by the audit", bool(feasible.all()))
     ]
     for label, name, pick in (
         ("Least cost", "total_cost", np.nanargmin),
@@ -67,11 +67,9 @@ def hosting_page(study: xr.Dataset) -> Page:
         verdict, at = f"{key} can grow to {limit:,.12g}.", study.isel(point=np.flatnonzero(accepted)[-1])
         tiles = [Tile("Hosting capacity", f"{limit:,.12g}", key)]
         tiles.append(Tile("Binding constraint", binding.capitalize()))
-        tiles += [
-            Tile(label, _total(study, name, float(at[name])), "at the limit")
-            for label, name in (("Cost", "total_cost"), ("Emission", "total_emission"))
-            if at[name]
-        ]
+        for label, name in (("Cost", "total_cost"), ("Emission", "total_emission")):
+            if at[name]:
+                tiles.append(Tile(label, _total(study, name, float(at[name])), "at the limit"))
     else:
         verdict = f"No value of {key} is accepted." if math.isnan(limit) else f"No limit to {key} was found."
         tiles = [Tile("Accepted", f"{accepted.sum()} of {len(accepted)}", "values tried")]
@@ -94,6 +92,7 @@ def pareto_page(study: xr.Dataset) -> Page:
     feasible, points = study["feasible"].to_numpy(), study.sizes["point"]
     currency, unit = study.attrs["currency"], study.attrs["emission_unit"]
     costs, emissions = (study[name].to_numpy() for name in ("total_cost", "total_emission"))
+    emits = [f"emits {emission(amount, unit)}" for amount in emissions]
     places = {"Schedule": 0}
     verdict = "One schedule has both the least cost and the least emission."
     if not feasible.all():
@@ -111,10 +110,7 @@ def pareto_page(study: xr.Dataset) -> Page:
         subtitle=f"{counted(points, 'schedule')} from least cost to least emission",
         verdict=verdict,
         good=bool(feasible.all()),
-        tiles=[
-            Tile(label, money(costs[i], currency), f"emits {emission(emissions[i], unit)}")
-            for label, i in places.items()
-        ],
+        tiles=[Tile(label, money(costs[i], currency), emits[i]) for label, i in places.items()],
         problems=[reason for reason in study["reason"].to_numpy().tolist() if reason],
         facts=study_summary.pareto_lines(study)[1:] + _optimality_gap(study),
         notes=notes(study),
@@ -184,15 +180,6 @@ def fit_page(study: xr.Dataset) -> Page:
         + pictures(study, [partial(weather.histograms, quantity=q) for q in present]),
         tables=[weather_fit.fit_table(study)],
     )
-
-
-PAGES = {
-    "sweep": sweep_page,
-    "hosting": hosting_page,
-    "pareto": pareto_page,
-    "compare": compare_page,
-    "fit": fit_page,
-}
 
 
 def _total(study: xr.Dataset, name: str, value: float) -> str:
