@@ -14,11 +14,9 @@ from mgsim.readers.tables.table import read_table
 from mgsim.readers.times import dates
 from mgsim.readers.times.local_time import Timing
 from mgsim.readers.times.zones import DAY, HOUR
-from mgsim.readers.weather import Hours, read_weather
+from mgsim.readers.weather import STANDARD_HEIGHT_M, Hours, read_weather
 from mgsim.readers.words import require_choice
 from mgsim.version import __version__
-
-_STANDARD_HEIGHT_M = 10.0  # at which weather stations measure wind
 
 
 def fit(
@@ -60,23 +58,19 @@ def fit(
     columns = {"irradiance": irradiance, "wind": wind, "temperature": temperature}
     history = read_weather(table, Timing(timezone, file_timezone, date_order, stamps), columns, hub_height_m)
     observed = {key: _by_hour(hours, chosen) for key, hours in history.items()}
-    understood = {
-        key: history[key].said if key in history else "no such column, so not fitted" for key in columns
-    }
+    understood = dict.fromkeys(columns, "no such column, so not fitted")
+    understood |= {key: hours.said for key, hours in history.items()}
     for key, values in list(observed.items()):
         sparse = np.flatnonzero(np.isfinite(values).sum(axis=1) < 2) + 1
         if len(sparse) == 24:
             del observed[key]
             understood[key] += "; not fitted, as the chosen months hold less than two days of it"
         elif len(sparse):
-            understood[key] += (
-                f"; too few values in hours {', '.join(map(str, sparse))}, which are left as gaps"
-            )
+            hours = ", ".join(map(str, sparse))
+            understood[key] += f"; too few values in hours {hours}, which are left as gaps"
     if not observed.keys() & {"irradiance", "wind"}:
-        raise InputError(
-            f"{path}: has less than two days of sun or wind in months {', '.join(map(str, chosen))}. "
-            "Choose other `months`, or use a longer file."
-        )
+        cause = f"has less than two days of sun or wind in months {', '.join(map(str, chosen))}"
+        raise InputError(f"{path}: {cause}. Choose other `months`, or use a longer file.")
     variables: dict[str, xr.Variable] = {}
     if "irradiance" in observed:
         variables |= _fitted(observed["irradiance"], "irradiance", "W m-2")
@@ -104,7 +98,7 @@ def _by_hour(hours: Hours, months: list[int]) -> Floats:
 
 def _to_hub(measured_m: float | None, hub_m: float | None, shear: float) -> tuple[float, str]:
     """The factor that brings wind speed to hub height, and a description of it."""
-    height = measured_m or _STANDARD_HEIGHT_M
+    height = measured_m or STANDARD_HEIGHT_M
     said = f"measured at {height:g} m" + " (assumed; see `measured_height_m`)" * (measured_m is None)
     if hub_m is None:
         return 1.0, f"{said} and left there (see `hub_height_m`)"

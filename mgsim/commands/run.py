@@ -45,12 +45,7 @@ def run(
     count = job.system.uncertainty.samples
     if regret and not count:
         raise InputError("Regret needs Monte Carlo samples. Ask for some, such as with --samples 100.")
-    limits.require_within(
-        count * _values_per_day(job.system),
-        limits.RESULT_CELLS,
-        "values of Monte Carlo samples",
-        "Use fewer, or use a sweep over `uncertainty.samples`, which keeps only the risk figures.",
-    )
+    _require_room(job.system, count)
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         progress("Planning", 0, 0)
         plan = day.make_plan(job)
@@ -83,6 +78,8 @@ def _sample_values(pool: Workers, inputs: monte_carlo.SampleInputs, solver: Algo
     return values
 
 
-def _values_per_day(system: System) -> int:
+def _require_room(system: System, days: int) -> None:
     network = len(system.network.bus_ids) + len(system.network.branch_names) if system.network else 0
-    return system.time.steps * (6 * len(assets(system)) + network + 7)
+    values = days * system.time.steps * (6 * len(assets(system)) + network + 7)
+    cure = "Use fewer, or use a sweep over `uncertainty.samples`, which keeps only the risk figures."
+    limits.require_within(values, limits.RESULT_CELLS, "values of Monte Carlo samples", cure)

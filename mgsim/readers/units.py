@@ -14,9 +14,8 @@ _CENTS = (
     r"|ore|rp|rappen|snt|gr"
 )
 _MONEY = (
-    r"[a-z]{0,2}[$€£¥₹]|euros?|dollars?|pounds?|price|kr|zl|kc|ft|rs|lei|yen"
-    r"|eur|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|rmb|inr|brl|mxn|zar|krw|sgd|try"
-    r"|uah"
+    r"[a-z]{0,2}[$€£¥₹]|euros?|dollars?|pounds?|price|kr|zl|kc|ft|rs|lei|yen|eur|usd"
+    r"|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|rmb|inr|brl|mxn|zar|krw|sgd|try|uah"
 )
 MASS_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3, "lb": 0.45359237, "lbs": 0.45359237}
 _PER = r" ?(?:/| per | pro | par | ) ?"

@@ -81,7 +81,7 @@ _EPW = {
     21: ("wind speed (m/s)", "999"),
 }
 _COVERED = 0.74  # share of an hour that must be measured; three quarter hours of four suffice
-_USUAL_HEIGHT_M = 10.0  # the standard height of an anemometer
+STANDARD_HEIGHT_M = 10.0  # at which weather stations measure wind
 
 
 @dataclass(frozen=True)
@@ -127,10 +127,8 @@ def read_weather(
         if name := require_column(table, chosen) if chosen else _column(table, key, hub_height_m):
             read[key] = _hours(table, name, quantity, timing)
     if not read.keys() & {"irradiance", "wind"}:
-        raise table.error(
-            "no column seems to hold irradiance or wind speed. "
-            f"Name one with `irradiance` or `wind`: {listed(table.columns)}."
-        )
+        cure = f"Name one with `irradiance` or `wind`: {listed(table.columns)}."
+        raise table.error(f"no column seems to hold irradiance or wind speed. {cure}")
     return read
 
 
@@ -142,7 +140,7 @@ def _column(table: Table, key: str, hub_height_m: float | None) -> str | None:
         found = [name for name in names if has_word(name, pattern)]
         heights = {name: height for name in found if (height := _height_m(table, name))}
         if key == "wind" and len(set(heights.values())) == len(found) > 1:
-            wanted_m = hub_height_m or _USUAL_HEIGHT_M
+            wanted_m = hub_height_m or STANDARD_HEIGHT_M
             return min(heights, key=lambda name: abs(np.log(heights[name] / wanted_m)))
         if len(found) > 1:
             raise table.error(f"the {key} could be {listed(found)}. Choose one with `{key}`.")
@@ -182,14 +180,8 @@ def _hours(table: Table, name: str, quantity: _Quantity, timing: Timing) -> Hour
     floor = 0 if quantity.unit == "W/m2" else quantity.lowest
     series = replace(series, values=np.where(outliers, np.nan, np.maximum(series.values, floor)) + 0.0)
     rows = f"{counted(len(series.start), 'row')} of {np.median(series.length) / 60:g} min"
-    remarks = [
-        f"column {quoted(name)}",
-        unit,
-        rows,
-        format_span(series),
-        f"zone {series.clock}",
-        *series.remarks,
-    ]
+    remarks = [f"column {quoted(name)}", unit, rows, format_span(series), f"zone {series.clock}"]
+    remarks += series.remarks
     if gaps := int(np.isnan(series.values).sum()):
         remarks.append(f"{counted(gaps, 'row')} without a value")
     remarks += [f"{outliers.sum():,} of them out of range"] * bool(outliers.any())

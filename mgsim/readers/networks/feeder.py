@@ -30,10 +30,8 @@ _LINE_HEADINGS: Headings = {
     "to_bus": ("to_bus", None),
     "r_ohm": ("r_ohm", 1),
     "x_ohm": ("x_ohm", 1),
-    "i_max_a": ("i_max_a", 1),
-    "max_i_a": ("i_max_a", 1),
-    "i_max_ka": ("i_max_a", 1e3),
-    "max_i_ka": ("i_max_a", 1e3),
+    **dict.fromkeys(("i_max_a", "max_i_a"), ("i_max_a", 1)),
+    **dict.fromkeys(("i_max_ka", "max_i_ka"), ("i_max_a", 1e3)),
 }
 _BUS_NEEDS = ["bus"]
 _LINE_NEEDS = ["from_bus", "to_bus", "r_ohm", "x_ohm"]

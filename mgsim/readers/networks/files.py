@@ -83,10 +83,8 @@ def _refuse_foreign_modules(text: str) -> None:
     for module, name in _NAMED.findall(text):
         if module.partition(".")[0] not in _PACKAGES and not (module == "builtins" and name in _BUILTINS):
             named = f"{module}.{name}".strip(".")
-            raise InputError(
-                f"it names {named!r:.80}, which is no part of pandapower. Nothing was imported or run. "
-                "Remove that object from the net, and save it again."
-            )
+            cure = "Nothing was imported or run. Remove that object from the net, and save it again."
+            raise InputError(f"it names {named!r:.80}, which is no part of pandapower. {cure}")
 
 
 def _from_json(text: str) -> dict[str, Any]:

@@ -16,18 +16,7 @@ from mgsim.text import some
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _F_HZ = 50.0  # only carries the lines' susceptance, as a capacitance
 # DC lines, and what pandapower's to_mpc adds to the format.
-_UNMODELLED = (
-    "dcline",
-    "svc",
-    "tcsc",
-    "ssc",
-    "vsc",
-    "bus_dc",
-    "busdc",
-    "branch_g",
-    "branch_r_asym",
-    "branch_x_asym",
-)
+_UNMODELLED = "dcline svc tcsc ssc vsc bus_dc busdc branch_g branch_r_asym branch_x_asym"
 
 
 def read_m(text: str) -> tuple[str, dict[str, Any]]:
@@ -64,7 +53,7 @@ def _net_parts(case: Mapping[str, Any]) -> dict[str, Any]:
     """Lines, transformers and generators are numbered by their row in the case, from 1."""
     if missing := [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in case]:
         raise InputError(f"{some(missing)} is missing. Give a MATPOWER case in format version 2.")
-    if extra := [f"mpc.{name}" for name in _UNMODELLED if np.any(case.get(name, 0))]:
+    if extra := [f"mpc.{name}" for name in _UNMODELLED.split() if np.any(case.get(name, 0))]:
         raise InputError(f"mgsim does not model {some(extra)}. Remove it from the case.")
     if np.size(case["baseMVA"]) != 1 or not 0 < (base_mva := float(np.ravel(case["baseMVA"])[0])) < np.inf:
         raise InputError("mpc.baseMVA must be one number above 0.")
@@ -102,52 +91,47 @@ def _kv(bus: pd.DataFrame, ids: Any) -> Any:
 def _lines(branch: pd.DataFrame, bus: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     kv = _kv(bus, branch.T_BUS)
     base_ohm = kv**2 / base_mva
-    return pd.DataFrame(
-        {
-            "from_bus": branch.F_BUS,
-            "to_bus": branch.T_BUS,
-            "length_km": 1.0,
-            "r_ohm_per_km": branch.BR_R * base_ohm,
-            "x_ohm_per_km": branch.BR_X * base_ohm,
-            "c_nf_per_km": branch.BR_B / base_ohm / (2 * np.pi * _F_HZ) * 1e9,
-            "max_i_ka": branch.RATE_A / kv / np.sqrt(3),
-            "in_service": branch.BR_STATUS > 0,
-        }
-    )
+    columns = {
+        "from_bus": branch.F_BUS,
+        "to_bus": branch.T_BUS,
+        "length_km": 1.0,
+        "r_ohm_per_km": branch.BR_R * base_ohm,
+        "x_ohm_per_km": branch.BR_X * base_ohm,
+        "c_nf_per_km": branch.BR_B / base_ohm / (2 * np.pi * _F_HZ) * 1e9,
+        "max_i_ka": branch.RATE_A / kv / np.sqrt(3),
+        "in_service": branch.BR_STATUS > 0,
+    }
+    return pd.DataFrame(columns)
 
 
 def _transformers(branch: pd.DataFrame, bus: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     """The from end is the tapped end, so it is called `hv` whatever its voltage."""
     sn_mva = branch.RATE_A.where(branch.RATE_A.between(0, np.inf, "neither"), UNRATED_KA)
     percent = 100 * sn_mva / base_mva
-    return pd.DataFrame(
-        {
-            "hv_bus": branch.F_BUS,
-            "lv_bus": branch.T_BUS,
-            "sn_mva": sn_mva,
-            "vn_hv_kv": _kv(bus, branch.F_BUS) * branch.TAP.replace(0, 1),
-            "vn_lv_kv": _kv(bus, branch.T_BUS),
-            "vk_percent": np.copysign(np.hypot(branch.BR_R, branch.BR_X), branch.BR_X) * percent,
-            "vkr_percent": branch.BR_R * percent,
-            "pfe_kw": 0.0,
-            "i0_percent": 0.0,
-            "shift_degree": branch.SHIFT,
-            "in_service": branch.BR_STATUS > 0,
-        }
-    )
+    columns = {
+        "hv_bus": branch.F_BUS,
+        "lv_bus": branch.T_BUS,
+        "sn_mva": sn_mva,
+        "vn_hv_kv": _kv(bus, branch.F_BUS) * branch.TAP.replace(0, 1),
+        "vn_lv_kv": _kv(bus, branch.T_BUS),
+        "vk_percent": np.copysign(np.hypot(branch.BR_R, branch.BR_X), branch.BR_X) * percent,
+        "vkr_percent": branch.BR_R * percent,
+        "pfe_kw": 0.0,
+        "i0_percent": 0.0,
+        "shift_degree": branch.SHIFT,
+        "in_service": branch.BR_STATUS > 0,
+    }
+    return pd.DataFrame(columns)
 
 
 def _shunts(transformer: pd.DataFrame, bus: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     """The buses' own shunts, and the transformers' charging, which pandapower's model has no place for."""
     half_mvar = transformer.BR_B * base_mva / 2
-    shunts = pd.DataFrame(
-        {
-            "bus": np.r_[bus.index, transformer.F_BUS, transformer.T_BUS],
-            "p_mw": np.r_[bus.GS, np.zeros(2 * len(transformer))],
-            "q_mvar": -np.r_[bus.BS, half_mvar / transformer.TAP.replace(0, 1) ** 2, half_mvar],
-        }
-    )
-    return shunts.assign(vn_kv=_kv(bus, shunts.bus))[(shunts.p_mw != 0) | (shunts.q_mvar != 0)]
+    at = np.r_[bus.index, transformer.F_BUS, transformer.T_BUS]
+    p_mw = np.r_[bus.GS, np.zeros(2 * len(transformer))]
+    q_mvar = -np.r_[bus.BS, half_mvar / transformer.TAP.replace(0, 1) ** 2, half_mvar]
+    shunts = pd.DataFrame({"bus": at, "p_mw": p_mw, "q_mvar": q_mvar, "vn_kv": _kv(bus, at)})
+    return shunts[(p_mw != 0) | (q_mvar != 0)]
 
 
 def _generators(gen: pd.DataFrame, bus: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -23,9 +23,7 @@ _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": n
     for names in (BUS, GEN, BRANCH, "PQ PV REF NONE")
     for number, name in enumerate(names.split(), 1)
 }
-_FUNCTIONS = {
-    name: getattr(np, name) for name in ("sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "abs")
-}
+_FUNCTIONS = {f: getattr(np, f) for f in ("sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "abs")}
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,

@@ -57,6 +57,7 @@ def pandapower_arrays(text: str) -> dict[str, Any]:
     y_more = (branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]) * net.sn_mva / 2
     ratio = branch[:, idx_brch.TAP]
     slack, held = (np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == kind) for kind in (idx_bus.REF, idx_bus.PV))
+    reported = {name: given[name].index[given[name].in_service] for name in BRANCH_TABLES}
     return {
         "bus_ids": tuple(given.bus.index.tolist()),
         "bus_node": bus_node,
@@ -73,9 +74,7 @@ def pandapower_arrays(text: str) -> dict[str, Any]:
         "tap": np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(branch[:, idx_brch.SHIFT])),
         "i_max_from": i_max[:, 0].copy(),
         "i_max_to": i_max[:, 1].copy(),
-        "branch_names": tuple(
-            f"{name} {index}" for name in BRANCH_TABLES for index in given[name].index[given[name].in_service]
-        ),
+        "branch_names": tuple(f"{name} {index}" for name, indices in reported.items() for index in indices),
         "edge_branch": edge_branch[live],
         "y_shunt": bus[:, idx_bus.GS] + 1j * bus[:, idx_bus.BS],
         "load": node_load,

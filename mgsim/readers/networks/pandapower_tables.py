@@ -59,14 +59,8 @@ _DEFAULTS: dict[str, float] = {
     **{f"const_{kind}_{power}_percent": 0 for kind in "zi" for power in "pq"},
 }
 # Saved options that change the model and are followed. Solver settings are dropped.
-_OPTIONS = (
-    "trafo_model",
-    "trafo3w_losses",
-    "calculate_voltage_angles",
-    "switch_rx_ratio",
-    "neglect_open_switch_branches",
-    "consider_line_temperature",
-)
+_TRAFO_OPTIONS = ("trafo_model", "trafo3w_losses", "calculate_voltage_angles")
+_OPTIONS = (*_TRAFO_OPTIONS, "switch_rx_ratio", "neglect_open_switch_branches", "consider_line_temperature")
 _REFUSED_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf")
 
 
@@ -158,9 +152,7 @@ def _rows(name: str, table: pd.DataFrame, chosen: Any) -> str:
     return f"{name} {some(table.index[np.asarray(chosen, dtype=bool)])}"
 
 
-def _refuse_unmodelled(
-    tables: Mapping[str, pd.DataFrame], options: Mapping[str, Any], problems: Problems
-) -> None:
+def _refuse_unmodelled(tables: dict[str, pd.DataFrame], options: dict[str, Any], problems: Problems) -> None:
     for name, table in tables.items():
         if "in_service" not in table or name == "protection" or name.startswith(("_", "res_")):
             continue

@@ -26,9 +26,7 @@ from mgsim.readers.words import folded, has_word, require_choice
 from mgsim.text import counted, listed, quoted
 from mgsim.timegrid import TimeGrid
 
-_ROWS_IN_A_YEAR = {
-    days * 1440 // minutes: minutes for days in (365, 366) for minutes in (60, 30, 15, 10, 5, 1)
-}
+_ROWS_IN_A_YEAR = {days * 1440 // step: step for days in (365, 366) for step in (60, 30, 15, 10, 5, 1)}
 _STEP_WORDS = {r"half[- ]?hourly": 30, r"quarter[- ]?hourly": 15, r"hourly|stundlich": 60}
 _LONGEST_DAY_H = 25  # the day on which the clocks go back
 _LONGEST_STEP_MINUTES = 1e6  # nearly two years, so that one value may stand for any horizon

@@ -22,8 +22,7 @@ Filter = tuple[tuple[str, tuple[str, ...]], ...]
 
 _LABELS = (
     r"(\w+ )*(id|ptid|ean|code|serial|number|nr|no|flag|status|quality|version|sequence)|mprn|mpan|prm|cups"
-    r"|pod"
-    r"|meter|index|idx|row|group|pos|qn( \d+)?|unnamed \d+|week(day)?|day of week|dst"
+    r"|pod|meter|index|idx|row|group|pos|qn( \d+)?|unnamed \d+|week(day)?|day of week|dst"
 )
 _PRICE = r"\w*(price|preis|prix|precio|prezzo|prijs|pris|tariff?)\w*|rate|lb?mp|rrp|hoep"
 _PRICE_PARTS = r"loss(es)?|congestion"
@@ -47,10 +46,8 @@ def filtered(table: Table, where: Filter) -> Table:
         keep = np.isin([_key(cell) for cell in cells], [_key(value) for value in wanted])
         # A list may name values that this export happens to lack, so long as one of them is there.
         if not keep.any():
-            raise table.error(
-                f"no row has {quoted(wanted[0] if wanted else '')} in column {quoted(column)}. "
-                f"Give `where` one of {listed(cells)}."
-            )
+            cause = f"no row has {quoted(wanted[0] if wanted else '')} in column {quoted(column)}"
+            raise table.error(f"{cause}. Give `where` one of {listed(cells)}.")
         table = table.rows(keep[codes])
     return table
 
@@ -119,10 +116,8 @@ def refuse_several_series(table: Table, column: str, rows: Ints, times: Floats) 
     if splits:
         *_, name, cells = max(splits, key=lambda split: split[:2])
         example = f"where = {{ {quoted(name)} = {quoted(cells[0])} }}"
-        raise table.error(
-            f"has several rows for each time, told apart by {quoted(name)}: {listed(cells)}. "
-            f"Choose one series, such as with {example}."
-        )
+        cause = f"has several rows for each time, told apart by {quoted(name)}: {listed(cells)}"
+        raise table.error(f"{cause}. Choose one series, such as with {example}.")
 
 
 def _key(cell: str) -> str:
@@ -152,12 +147,8 @@ def _without_unit(name: str) -> str:
 
 @lru_cache(maxsize=8)
 def _numeric(table: Table) -> frozenset[str]:
-    samples = {name: table.sample(name) for name in table.columns}
-    return frozenset(
-        name
-        for name, cells in samples.items()
-        if cells and 2 * [layout.kind(cell) for cell in cells].count(layout.NUMBER) >= len(cells)
-    )
+    kinds = {name: list(map(layout.kind, table.sample(name))) for name in table.columns}
+    return frozenset(name for name, own in kinds.items() if own and 2 * own.count(layout.NUMBER) >= len(own))
 
 
 def untimed_columns(table: Table) -> list[str]:
@@ -218,10 +209,8 @@ def _unit_beside(table: Table, column: str) -> Unit | None:
         if has_word(name, notes.UNIT_WORDS) and any(map(parse_unit, table.sample(name)[:5])):
             cells = [cell for cell in table.distinct(name)[1] if cell]
             if len({folded(cell).strip(".") for cell in cells}) > 1:
-                raise table.error(
-                    f"the rows are in different units: {listed(cells)}. "
-                    f"Keep one with where = {{ {quoted(name)} = {quoted(cells[0])} }}."
-                )
+                cure = f"Keep one with where = {{ {quoted(name)} = {quoted(cells[0])} }}."
+                raise table.error(f"the rows are in different units: {listed(cells)}. {cure}")
             return parse_unit(cells[0])
     for name in labels:
         units = [stated_unit(cell) for cell in set(table.sample(name))]

@@ -127,9 +127,8 @@ def _separator(sample: list[str]) -> str:
     One that also splits a header is preferred. The comma loses a tie, since it may be a decimal mark.
     """
     numeric_rows = [line for line in sample if re.search(r"\d", line)] or sample
-    worded = [
-        line for line in sample[:100] if len(re.findall(r"[^\W\d]", line)) > len(re.findall(r"\d", line))
-    ]
+    top = sample[:100]
+    worded = [line for line in top if len(re.findall(r"[^\W\d]", line)) > len(re.findall(r"\d", line))]
     scores, headed = {}, set()
     for separator in _SEPARATORS:
         widths = Counter(_width(line, separator) for line in numeric_rows)
@@ -154,10 +153,9 @@ def _width(line: str, separator: str) -> int:
 def _commas_are_decimal(sample: list[str]) -> bool:
     """Whether lines like '12,5' or '1 12,5' hold decimal commas, because no header has a comma."""
     lines = [line.strip() for line in sample]
-    numeric = [
-        all(is_number(part) or "," not in part for part in line.split()) and "," in line for line in lines
-    ]
-    if sum(numeric) <= sum("," in line for line in lines) / 2:
+    with_commas = [[part for part in line.split() if "," in part] for line in lines]
+    numeric = [bool(parts) and all(map(is_number, parts)) for parts in with_commas]
+    if sum(numeric) <= sum(map(bool, with_commas)) / 2:
         return False
     heads = [line for line in lines[: numeric.index(True)] if not is_number(line)]
     if heads:

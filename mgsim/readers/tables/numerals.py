@@ -18,8 +18,7 @@ _SIGNS = re.compile(r"^[$€£¥] ?|(?<=^[-+(])[$€£¥] ?| ?[$€£¥%]$|^'")
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\1\d{{3}})*|{lakh})(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)"
-        r"(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
+        rf"|[{mark}]\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
         re.IGNORECASE | re.ASCII,
     )
     for mark, group, lakh in ((".", ",", r"[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", "(?!)"))

@@ -8,12 +8,10 @@ from pathlib import Path
 from mgsim import limits
 from mgsim.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "UTF-32"),
-    (codecs.BOM_UTF32_BE, "UTF-32"),
-    (codecs.BOM_UTF16_LE, "UTF-16"),
-    (codecs.BOM_UTF16_BE, "UTF-16"),
-)
+_MARKS = {
+    "UTF-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "UTF-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _BINARY_FORMATS = {
     b"PK\x03\x04": "is a zip archive or a workbook, not text. Unpack it, or save it as CSV.",
     b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
@@ -97,8 +95,8 @@ def _stray_byte(match: re.Match[str]) -> str:
 
 def _wide_encoding(data: bytes) -> str | None:
     """Detect UTF-16 or UTF-32, by a byte order mark or by a zero in most high bytes and few low ones."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return encoding
     even, odd = data[0:2000:2], data[1:2000:2]
     for high, low, encoding in ((odd, even, "UTF-16-LE"), (even, odd, "UTF-16-BE")):

@@ -132,10 +132,8 @@ def refuse_unread_times(table: Table, values: str) -> None:
     for name in table.columns:
         cells = [] if name == values or name in find_time(table).every else table.sample(name)
         if cells and (_names_time(name) or all(re.search(r"\d:\d\d", cell) for cell in cells)):
-            raise table.error(
-                f"{quoted(cells[0])} in {quoted(name)} can't be read as a time. "
-                "Write times like 2024-03-31 18:30, or remove the column to start at the first step."
-            )
+            cure = "Write times like 2024-03-31 18:30, or remove the column to start at the first step."
+            raise table.error(f"{quoted(cells[0])} in {quoted(name)} can't be read as a time. {cure}")
 
 
 def _rank(table: Table, name: str) -> tuple[bool, ...]:

@@ -36,23 +36,17 @@ class Convention:
     units: dict[str, str] = field(default_factory=dict)
 
 
+_AEMO_UNITS = {"rrp": "$/MWh", "totaldemand": "MW"}
+_DWD_UNITS = {"fg_lberg": "J/cm2", "gs_10": "J/cm2", "f": "m/s", "ff_10": "m/s"}
 _CONVENTIONS = (
-    Convention(
-        "AEMO", r"settlementdate.*\b(rrp|totaldemand)\b", 10, ".", units={"rrp": "$/MWh", "totaldemand": "MW"}
-    ),
+    Convention("AEMO", r"settlementdate.*\b(rrp|totaldemand)\b", 10, ".", units=_AEMO_UNITS),
     Convention("CAISO", r"intervalstarttime_gmt.*lmp_type", units={"mw": "$/MWh", "value": "$/MWh"}),
     Convention("ERCOT", r"settlement ?point ?price", units={"settlementpointprice": "$/MWh"}),
     Convention("Enedis", r"horodate.*(courbe de charge|identifiant prm)", ends="."),
     Convention("Open-Meteo", r"utc.offset.seconds", ends=r"^(?!.*instant).*(radiation|irradiance)"),
     Convention("NSRDB", r"location id.*time zone", samples="."),
     Convention("PVGIS", r"\b(g\([hi]\)|gb\(i\)|h_sun).*\b(t2m|ws10m)\b", 0, samples="."),
-    Convention(
-        "DWD",
-        r"stations_id.*mess_datum",
-        0,
-        ".",
-        units={"fg_lberg": "J/cm2", "gs_10": "J/cm2", "f": "m/s", "ff_10": "m/s"},
-    ),
+    Convention("DWD", r"stations_id.*mess_datum", 0, ".", units=_DWD_UNITS),
     Convention("Meteostat", r"\bwspd\b.*\b(wpgt|coco)\b", units={"wspd": "km/h"}),
 )
 
@@ -143,7 +137,7 @@ def _offset_h(table: Table) -> float | None:
     for name, value in metadata(table).items():
         if re.fullmatch(f"utc offset seconds|{_ZONE_WORDS}", name) and is_number(value):
             digits = re.sub("[.,]", "", value) if AMBIGUOUS.fullmatch(value) else value
-            return _number_or_zero(digits) / HOUR if name.endswith("seconds") else _number_or_zero(value)
+            return (number(digits) or 0.0) / HOUR if name.endswith("seconds") else number(value) or 0.0
     text = " ".join(_lines(table)[:_TITLE_LINES])
     # Local solar time is that of the 15-degree belt in which the site lies.
     east = re.search(r"longitude:? +(-?\d{1,3}(\.\d+)?)", text.lower())
@@ -152,11 +146,7 @@ def _offset_h(table: Table) -> float | None:
     for row in table.notes[:3]:
         cells = [cell for cell in row if cell]
         if cells[0].upper() == "LOCATION" and len(cells) > 5 and all(map(is_number, cells[-4:])):
-            return _number_or_zero(cells[-2])  # EPW: latitude, longitude, zone, height
+            return number(cells[-2]) or 0.0  # EPW: latitude, longitude, zone, height
         if len(cells) == 7 and all(map(is_number, [cells[0], *cells[3:]])) and not is_number(cells[1]):
-            return _number_or_zero(cells[3])  # TMY3: number, name, state, zone, latitude, longitude, height
+            return number(cells[3]) or 0.0  # TMY3: number, name, state, zone, latitude, longitude, height
     return None
-
-
-def _number_or_zero(text: str) -> float:
-    return number(text) or 0.0

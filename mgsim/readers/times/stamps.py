@@ -211,9 +211,8 @@ def _days(table: Table, column: str, texts: list[str], order: str | None) -> tup
     first, second, *_ = possible.values()
     example = texts[int(np.argmax((first != second) & np.isfinite(first)))]
     choices = " or ".join(f'date_order = "{order}" ({dates.ORDERS[order]})' for order in possible)
-    error = AmbiguousDateOrder(
-        f"{table.path}: dates such as {quoted(example)} don't show which number is the month. Set {choices}."
-    )
+    cause = f"dates such as {quoted(example)} don't show which number is the month"
+    error = AmbiguousDateOrder(f"{table.path}: {cause}. Set {choices}.")
     error.readings = possible
     raise error
 
