@@ -28,5 +28,4 @@ def command(
     result = mgsim.audit_schedule(options.load_scenario(scenario, settings), schedule, tolerance_mw=tolerance)
     print_run(result, of_a_kind=None)
     print_notes(result)
-    if not result["feasible"]:
-        raise typer.Exit(options.NOT_FEASIBLE)
+    options.exit_unless_feasible(result["feasible"])

@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import typer
-
 from mgsim.cli import options
 from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
@@ -31,5 +29,4 @@ def command(
     chosen = {"solvers": NAMES if solvers is None else solvers, "trials": trials, "evaluations": evaluations}
     folder = destination(output, scenario, "compare")
     result = run_and_save("compare", folder, loaded, **chosen, workers=workers, scheduler=scheduler)
-    if not result["default_feasible"]:
-        raise typer.Exit(options.NOT_FEASIBLE)
+    options.exit_unless_feasible(result["default_feasible"])

@@ -10,26 +10,24 @@ from mgsim.cli import terminal
 from mgsim.cli.options import option
 from mgsim.errors import InputError
 
+_OUTPUT = Path("outputs/fit.csv")
+_SHEAR_HELP = "The exponent of the wind's growth with height."
 _KEYWORD = re.compile(r'`(\w+)`|\b(date_order|decimal|stamps) = "([^"]*)"')
 
 
 def command(
+    context: typer.Context,
     weather: Annotated[Path, typer.Argument(metavar="WEATHER", help="A file of weather history.")],
     timezone: Annotated[
         str, option("ZONE", "The site's zone, such as Europe/Berlin. Hours are on its clock.")
     ],
-    output: Annotated[Path, option("FILE.csv", "Where to write.", "--output", "-o")] = Path(
-        "outputs/fit.csv"
-    ),
+    output: Annotated[Path, option("FILE.csv", "Where to write.", "--output", "-o")] = _OUTPUT,
     months: Annotated[str | None, option("LIST", "The months that count, such as 6,7,8 or 11-2.")] = None,
     hub_height_m: Annotated[float | None, option("M", "Bring the wind to this height.")] = None,
     measured_height_m: Annotated[
         float | None, option("M", "The wind's height, if the file doesn't say. 10 by default.")
     ] = None,
-    shear: Annotated[
-        float,
-        typer.Option(metavar="X", show_default="1/7", help="The exponent of the wind's growth with height."),
-    ] = 1 / 7,
+    shear: Annotated[float, typer.Option(metavar="X", show_default="1/7", help=_SHEAR_HELP)] = 1 / 7,
     irradiance: Annotated[str | None, option("COLUMN", "The column of irradiance.")] = None,
     wind: Annotated[str | None, option("COLUMN", "The column of wind speed.")] = None,
     temperature: Annotated[str | None, option("COLUMN", "The column of air temperature.")] = None,
@@ -49,23 +47,11 @@ def command(
         raise InputError(f"-o {output}: the fit is written as CSV. Give a name that ends in .csv.")
     if output.resolve() == weather.resolve():
         raise InputError(f"-o {output}: that would overwrite the weather file. Give another name.")
+    # But for the two files, each parameter is the keyword of `fit` that has its name.
+    keywords = {name: value for name, value in context.params.items() if name not in ("weather", "output")}
     try:
-        result = fit(
-            weather,
-            timezone=timezone,
-            months=None if months is None else _months(months),
-            hub_height_m=hub_height_m,
-            measured_height_m=measured_height_m,
-            shear=shear,
-            irradiance=irradiance,
-            wind=wind,
-            temperature=temperature,
-            file_timezone=file_timezone,
-            date_order=date_order,
-            stamps=stamps,
-            sheet=sheet,
-            decimal=decimal,
-        )
+        keywords["months"] = None if months is None else _months(months)
+        result = fit(weather, **keywords)
     except InputError as error:
         raise InputError(*map(_with_flags, error.args)) from None
     table = result[[name for name in result.data_vars if result[name].dims == ("hour",)]].to_dataframe()

@@ -3,8 +3,6 @@
 import math
 from typing import Annotated
 
-import typer
-
 from mgsim.cli import options
 from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
@@ -29,5 +27,4 @@ def command(
     search = {"share": share, "curtailment": curtailment, "changes": options.changes(settings, samples, seed)}
     folder = destination(output, scenario, "hosting")
     result = run_and_save("hosting", folder, scenario, grow, **search, workers=workers, scheduler=scheduler)
-    if math.isnan(result["limit"]):
-        raise typer.Exit(options.NOT_FEASIBLE)
+    options.exit_unless_feasible(not math.isnan(result["limit"]))

@@ -24,6 +24,5 @@ def command(
         if variants := [entry.name.removeprefix(name) for entry in families[name] if entry.name != name]:
             rows.append(("", f"  variants: {' '.join(variants)}"))
     terminal.say_table(rows, indent="")
-    terminal.say(
-        "", "Run one with `mgsim run NAME`, such as sinha40_case1, or copy it with `mgsim init NAME`."
-    )
+    hint = "Run one with `mgsim run NAME`, such as sinha40_case1, or copy it with `mgsim init NAME`."
+    terminal.say("", hint)

@@ -8,7 +8,7 @@ import typer
 import mgsim
 from mgsim.errors import InputError
 
-NOT_FEASIBLE = 3  # the exit status
+_NOT_FEASIBLE = 3  # the exit status
 
 
 def option(metavar: str, description: str, *flags: str) -> object:
@@ -31,6 +31,11 @@ Workers = Annotated[
     int | None, option("N", "Local processes. By default, one for a small job and all cores otherwise.")
 ]
 Scheduler = Annotated[str | None, option("URL", "A Dask cluster, such as tcp://HOST:8786.")]
+
+
+def exit_unless_feasible(feasible: object) -> None:
+    if not feasible:
+        raise typer.Exit(_NOT_FEASIBLE)
 
 
 def changes(

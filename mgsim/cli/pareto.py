@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import typer
-
 from mgsim.cli import options
 from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
@@ -24,8 +22,6 @@ def command(
     """Find the Pareto front between cost and emission, and the cost of abatement."""
     loaded = options.load_scenario(scenario, settings, seed=seed)
     folder = destination(output, scenario, "pareto")
-    result = run_and_save(
-        "pareto", folder, loaded, points, method=method, workers=workers, scheduler=scheduler
-    )
-    if not result["feasible"].all():
-        raise typer.Exit(options.NOT_FEASIBLE)
+    chosen = {"points": points, "method": method}
+    result = run_and_save("pareto", folder, loaded, **chosen, workers=workers, scheduler=scheduler)
+    options.exit_unless_feasible(result["feasible"].all())

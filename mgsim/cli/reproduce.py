@@ -6,14 +6,11 @@ import typer
 
 from mgsim.cli import terminal
 
+_PAPER_HELP = "abou-el-ela, zaoui, soni, phong or mouwafi. By default, all."
+
 
 def command(
-    paper: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[PAPER]", help="abou-el-ela, zaoui, soni, phong or mouwafi. By default, all."
-        ),
-    ] = None,
+    paper: Annotated[str | None, typer.Argument(metavar="[PAPER]", help=_PAPER_HELP)] = None,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print a Markdown page.")] = False,
 ) -> None:
     """Recompute the papers' results, beside the printed ones."""

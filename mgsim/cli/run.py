@@ -28,5 +28,4 @@ def command(
     loaded = options.load_scenario(scenario, settings, samples, seed)
     folder = destination(output, scenario)
     result = run_and_save("run", folder, loaded, regret=regret, workers=workers, scheduler=scheduler)
-    if not result["feasible"]:
-        raise typer.Exit(options.NOT_FEASIBLE)
+    options.exit_unless_feasible(result["feasible"])

@@ -7,15 +7,12 @@ from mgsim.cli.options import option
 from mgsim.cli.saving import destination, run_and_save
 from mgsim.errors import InputError
 
+_VARY_HELP = "A list (smart,v2g) or a range (0..200:50, 2025-03-01..2025-03-31). Repeatable."
+
 
 def command(
     scenario: options.ScenarioArgument,
-    vary: Annotated[
-        list[str],
-        option(
-            "KEY=VALUES", "A list (smart,v2g) or a range (0..200:50, 2025-03-01..2025-03-31). Repeatable."
-        ),
-    ],
+    vary: Annotated[list[str], option("KEY=VALUES", _VARY_HELP)],
     output: options.Output = None,
     settings: options.Set = None,
     samples: options.Samples = None,

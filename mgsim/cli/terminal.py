@@ -24,10 +24,9 @@ def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = (), indent: 
     """Aligned columns. Those whose positions are in `right` are set to the right."""
     cells, numeric = [[printable(cell.replace("\n", " ")) for cell in row] for row in rows], set(right)
     widths = [max(map(len, column)) for column in zip(*cells)]
+    pads = [str.rjust if place in numeric else str.ljust for place in range(len(widths))]
     for row in cells:
-        padded = (
-            cell.rjust(w) if i in numeric else cell.ljust(w) for i, (cell, w) in enumerate(zip(row, widths))
-        )
+        padded = (pad(cell, width) for pad, cell, width in zip(pads, row, widths))
         say((indent + "  ".join(padded)).rstrip())
 
 
