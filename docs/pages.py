@@ -39,11 +39,13 @@ LIMITS = {
 def reference() -> str:
     """docs/scenario.md, from the schema."""
     tables = {"Top level": schema.Header} | {f"`[{name}]`": model for name, model in schema.SECTIONS.items()}
-    tables |= {f"`[{name}.NAME]`": model for name, model in schema.ASSETS.items()}
+    tables |= {f"`[{name}.NAME]`": model for name, model in schema.NAMED_TABLES.items()}
     tables |= {
         "`module`": assets.Module,
         "A series from a file": values.SeriesFile,
         "`sessions`": values.SessionsFile,
+        "A trip": assets.Trip,
+        "`trips` from a file": values.TripsFile,
     }
     rows = [f"| {words} | {getattr(limits, name):,} |" for name, words in LIMITS.items()]
     template = (ROOT / "docs/scenario.in.md").read_text(encoding="utf-8")
@@ -121,6 +123,8 @@ def main(chosen: list[str]) -> None:
             page.write_text(printed("mgsim reproduce --markdown"), encoding="utf-8")
         if page.name == "README.md":
             mgsim.plots.dispatch(mgsim.run(samples=0)).savefig(ROOT / "docs/demo.png", dpi=110)
+        if page.name == "tutorial.md":
+            mgsim.plots.vehicle_days(mgsim.run("bus_depot")).savefig(ROOT / "docs/bus_depot.png", dpi=110)
         text = page.read_text(encoding="utf-8")
         for old, new in examples(page):
             text = text.replace(old, new)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 from matplotlib.figure import Figure
 
 from mgsim.output import netcdf
-from mgsim.output.charts import algorithms, money, network, stores, studies, supply, weather
+from mgsim.output.charts import algorithms, depot, money, network, stores, studies, supply, weather
 from mgsim.output.charts.canvas import Chart, figure_of
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "storage",
     "sweep",
     "trials",
+    "vehicle_days",
     "vehicles",
     "voltage",
 ]
@@ -59,6 +60,11 @@ def storage(result: _Result) -> Figure:
 def vehicles(result: _Result) -> Figure:
     """The vehicles' plug-in windows, coloured by their power."""
     return _of_run(stores.vehicles, result)
+
+
+def vehicle_days(result: _Result) -> Figure:
+    """The trips, waiting and charging of each vehicle with trips, above the site's power and its limit."""
+    return _of_run(depot.vehicle_days, result)
 
 
 def voltage(result: _Result) -> Figure:

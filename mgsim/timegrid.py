@@ -1,6 +1,7 @@
 """The steps of a horizon, and how they lie on the local clock."""
 
 import datetime as dt
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -8,17 +9,26 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Floats, Ints
+
+ROUNDING_H = 1e-9  # times that are closer than this differ only by rounding
+
+
+def clock_text(clock_h: float) -> str:
+    """Hours from a midnight as the clock shows them, such as '18:30'."""
+    minutes = round(clock_h * 60) % 1440
+    return f"{minutes // 60:02d}:{minutes % 60:02d}"
 
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """Equal steps from local midnight. Without a date, every day has 24 hours."""
+    """Equal steps from the local clock time `start_h`. Without a date, every day has 24 hours."""
 
     steps: int
     step_minutes: float = 60.0
     date: dt.date | None = None
     timezone: str = "UTC"
+    start_h: float = 0.0
 
     @property
     def step_h(self) -> float:
@@ -38,23 +48,48 @@ class TimeGrid:
         """The same edges as UTC stamps. Dated grids only."""
         return self._stamps(self.edges_h)
 
+    @cached_property
+    def edges_s(self) -> Ints:
+        """The same edges in whole seconds, on which charging profiles are laid out."""
+        return np.rint(self.edges_h * 3600).astype(np.int64)
+
+    @cached_property
+    def days(self) -> int:
+        """The fewest whole days that hold the horizon."""
+        days = max(1, math.floor(self.horizon_h / 24))
+        while self.elapsed_h(self.start_h + 24 * days) < self.horizon_h - ROUNDING_H:
+            days += 1
+        return days
+
+    @cached_property
+    def cycle_h(self) -> float:
+        """The length of those days. A horizon repeats after it, so that stays keep their clock times."""
+        return self.elapsed_h(self.start_h + 24 * self.days)
+
     def elapsed_h(self, clock_h: float) -> float:
-        """Hours from the start until the local clock shows `clock_h`, counted on past 24."""
+        """Hours from the start until the local clock shows `clock_h`, counted from the first midnight."""
         if self.date is None:
-            return clock_h
-        return (self._utc(clock_h) - self._utc(0)).total_seconds() / 3600
+            return clock_h - self.start_h
+        return (self._utc(clock_h) - self._utc(self.start_h)).total_seconds() / 3600
 
     def clock_h(self, elapsed_h: Floats) -> Floats:
         """What the local clock shows, from 0 up to 24, so many hours after the start."""
         if self.date is None:
-            return elapsed_h % 24
+            return (elapsed_h + self.start_h) % 24
         local = self._stamps(elapsed_h).tz_convert(self.timezone)
         return np.asarray(local.hour + local.minute / 60 + local.second / 3600, float)
+
+    def clock_h_at(self, elapsed_h: float) -> float:
+        """The same for one time."""
+        if self.date is None:
+            return (elapsed_h + self.start_h) % 24
+        local = (self._utc(self.start_h) + dt.timedelta(hours=elapsed_h)).astimezone(ZoneInfo(self.timezone))
+        return local.hour + local.minute / 60 + local.second / 3600
 
     def from_clock_hours(self, values: Floats) -> Floats:
         """The mean over each step of 24 values that each hold for one hour of the local clock."""
         # Clocks change by whole quarter hours, so no piece between these cuts spans two clock hours.
-        cuts = np.union1d(self.edges_h, np.arange(0, self.horizon_h, 0.25))
+        cuts = np.union1d(self.edges_h, np.arange(-self.start_h % 0.25, self.horizon_h, 0.25))
         middle, length = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
         step = np.minimum((middle / self.step_h).astype(int), self.steps - 1)
         held = np.asarray(values, float)[self.clock_h(middle).astype(int) % 24]
@@ -63,12 +98,12 @@ class TimeGrid:
 
     def label(self, step: int) -> str:
         """A step as a planner would name it, such as 'step 19 (18:00)'. Steps count from 1."""
-        minutes = round(step * self.step_minutes)
+        minutes = round(step * self.step_minutes + self.start_h * 60)
         if self.date is not None:
             clock = f"{self.edges_utc[step].tz_convert(self.timezone):%Y-%m-%d %H:%M %Z}"
         else:
             day = f"day {minutes // 1440 + 1}, " if self.horizon_h > 24 else ""
-            clock = f"{day}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+            clock = f"{day}{clock_text(minutes / 60)}"
         return f"step {step + 1} ({clock})"
 
     def _utc(self, clock_h: float) -> dt.datetime:
@@ -77,4 +112,6 @@ class TimeGrid:
         return local.replace(tzinfo=ZoneInfo(self.timezone)).astimezone(dt.UTC)
 
     def _stamps(self, elapsed_h: Floats) -> pd.DatetimeIndex:
-        return pd.Timestamp(self._utc(0)) + pd.to_timedelta(np.round(elapsed_h * 3600e3), unit="ms")
+        return pd.Timestamp(self._utc(self.start_h)) + pd.to_timedelta(
+            np.round(elapsed_h * 3600e3), unit="ms"
+        )

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
+from mgsim.audit import playback
 from mgsim.audit.causes import Causes
 from mgsim.audit.findings import Findings, Tolerance
 from mgsim.audit.flows import Flows
@@ -15,6 +16,7 @@ from mgsim.audit.stores import Replayed, check_stores, replay_stores
 from mgsim.errors import SolverError
 from mgsim.system.model import Schedule, System
 from mgsim.system.period_charges import PeriodCharge
+from mgsim.system.profiles import Profiles
 
 COST_PARTS = (
     "fuel",
@@ -34,6 +36,7 @@ class Audit:
     findings: Findings
     flows: Flows
     stores: Replayed
+    profiles: Profiles | None  # as they were played back
     loss_mw: Floats  # (time,)
     cost: Floats
     emission: Floats
@@ -42,9 +45,19 @@ class Audit:
 
 
 def audit(
-    system: System, schedule: Schedule, flows: Flows, tolerance: Tolerance, promised_mw: Floats | None = None
+    system: System,
+    schedule: Schedule,
+    flows: Flows,
+    tolerance: Tolerance,
+    profiles: Profiles | None = None,
+    promised_mw: Floats | None = None,
+    turns: bool = True,
 ) -> Audit:
-    """`promised_mw` (time, source) is the day-ahead schedule against which a sampled day is settled."""
+    """`promised_mw` (time, source) is the day-ahead schedule against which a sampled day is settled.
+
+    The charging `profiles` are played back. Without `turns` they are only each slot's mean power, from a
+    schedule that does not say when the vehicles pause.
+    """
     given = (schedule.p_mw, schedule.q_mvar, schedule.slot_mw, schedule.tie_mw, schedule.unserved_mw)
     if not all(np.isfinite(values).all() for values in given):  # a NaN would pass every comparison
         raise SolverError("The schedule has values that are not numbers, so it can't be audited.")
@@ -70,6 +83,13 @@ def audit(
     check_group_limits(system, schedule, findings, tolerance)
     check_stores(system, schedule, replayed, findings, tolerance, why_short)
     _check_grid(system, schedule, findings, tolerance)
+    if profiles is not None:
+        stays, whole_watts = playback.StayTargets.of(system, replayed), np.ones(len(system.storage_names))
+        limits = playback.moment_limits(system, schedule, system.storage_mw(schedule.slot_mw))
+        playback.check_limits(system, profiles, stays, limits, findings, tolerance.sum_mw, whole_watts, True)
+        playback.check_chargers(system, profiles, stays, findings, turns)
+        if turns:
+            playback.check_charge(system, profiles, stays, findings, whole_watts)
     for way, words in ((1, "short of"), (-1, "more than")):
         findings.check(
             "power balance",
@@ -100,6 +120,7 @@ def audit(
         findings=findings,
         flows=flows,
         stores=replayed,
+        profiles=profiles,
         loss_mw=flows.supplied.real + system.injection(schedule).real.sum(axis=1),
         cost=parts.sum(axis=0),
         emission=emission,

@@ -1,5 +1,7 @@
 """Names what was at its limit in a step whose supply could not meet its load."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mgsim.arrays import Bools, Floats
@@ -23,7 +25,14 @@ class Causes:
         if network and not np.nanmin(vm_pu[step], initial=1) > _COLLAPSING_PU:
             lowest = int(np.nan_to_num(vm_pu[step]).argmin())
             return f"the voltage at bus {network.bus_ids[lowest]} would collapse"
-        return self._listed(step, 1)
+        groups, room_mw = self._system.groups, self._room_mw[step]
+        full = [limit for limit, mw in zip(groups.limits, room_mw) if limit.firm and mw <= self._near]
+        circuits = [f"the {limit.kind} {limit.subject} is at its limit" for limit in full[:_NAMED]]
+        return "; ".join(filter(None, [*circuits, self._listed(step, 1)]))
+
+    @cached_property
+    def _room_mw(self) -> Floats:
+        return self._system.group_room_mw(self._schedule)
 
     def of_imbalance(self, way: int, step: int, _subject: int) -> str:
         """Why supply could not rise (`way` 1) or fall (-1). Nothing, if a source or the grid had room."""

@@ -11,27 +11,31 @@ from mgsim.system.group_limits import GROUP_KINDS
 from mgsim.system.model import System
 
 # Each kind of violation, with the unit of its amount.
-KINDS = {
-    "unserved load": "MW",
-    "vehicle shortfall": "MWh",
-    "no power flow": "1",
-    "power balance": "MW",
-    "import limit": "MW",
-    "export limit": "MW",
-    "voltage": "pu",
-    "line loading": "percent",
-    "output limit": "MW",
-    "ramp": "MW",
-    "prohibited zone": "MW",
-    "reactive power": "Mvar",
-    "minimum up or down time": "h",
-    "storage power": "MW",
-    "state of charge": "MWh",
-    "final charge": "MWh",
-    "share cap": "MW",
-    "reserve": "MW",
-    "emission cap": "emission",
-} | GROUP_KINDS
+KINDS = (
+    {
+        "unserved load": "MW",
+        "vehicle shortfall": "MWh",
+        "no power flow": "1",
+        "power balance": "MW",
+        "import limit": "MW",
+        "export limit": "MW",
+        "voltage": "pu",
+        "line loading": "percent",
+        "output limit": "MW",
+        "ramp": "MW",
+        "prohibited zone": "MW",
+        "reactive power": "Mvar",
+        "minimum up or down time": "h",
+        "storage power": "MW",
+        "state of charge": "MWh",
+        "final charge": "MWh",
+        "share cap": "MW",
+        "reserve": "MW",
+        "emission cap": "emission",
+    }
+    | GROUP_KINDS
+    | {"chargers": "1", "charger minimum": "MW"}
+)
 _MOST_OF_A_KIND = 500  # violations that are put into words, which keeps a failed year's result small
 _PU_TOLERANCE = 1e-6  # the solvers meet voltage and current limits ten times as tightly
 KILO_BELOW_MW = 10  # a smaller system is described in kW
@@ -120,8 +124,8 @@ class Findings:
             value, unit = value * 1e3, "k" + unit[1:]
         digits = 6 if abs(value) >= 100 else 4
         number = np.format_float_positional(value, digits, fractional=False, trim="-")
-        spelt = {"percent": "%", "emission": self._system.emission_unit}
-        return f"{number} {spelt.get(unit, unit)}"
+        spelt = {"1": "", "percent": "%", "emission": self._system.emission_unit}
+        return f"{number} {spelt.get(unit, unit)}".rstrip()
 
     def _violation(self, breach: _Breach, row: int, column: int) -> Violation:
         step = row if breach.steps is None else int(np.asarray(breach.steps)[column])

@@ -8,23 +8,32 @@ import numpy as np
 from mgsim.arrays import Floats, Ints
 from mgsim.audit.findings import Findings, Tolerance
 from mgsim.system.model import Schedule, System
+from mgsim.text import counted, quoted
+
+_UNUSED = 1e-6  # share of a charger's power by which it must fall short to count as not fully used
 
 
 @dataclass(frozen=True)
 class Replayed:
-    energy_mwh: Floats  # (slot,) of one battery or vehicle, at the step's end
-    short_mwh: Floats  # (store,) of all its vehicles, on leaving
+    """Arrays (slot,) for one battery or vehicle."""
+
+    before_mwh: Floats  # at the slot's start
+    energy_mwh: Floats  # at its end
+    short_mwh: Floats  # what a vehicle lacks if it leaves then
 
 
 def replay_stores(system: System, schedule: Schedule) -> Replayed:
-    """Each stay is replayed in the order lived, so a part that wraps starts with what the other left."""
+    """Each stay is replayed in the order lived, so a part that wraps starts with what the other left.
+
+    A vehicle that lacks energy for a trip is short by that much, and comes back at its floor.
+    """
     stores, store, p = system.stores, system.stores.slot_store, schedule.slot_mw
     gain = (
         np.maximum(-p, 0) * stores.charge_efficiency[store]
         - np.maximum(p, 0) / stores.discharge_efficiency[store]
     )
-    energy, level = np.zeros(len(p)), stores.start_mwh.copy()
-    length = stores.last_slot - stores.first_slot + 1
+    (before, energy, short), level = np.zeros((3, len(p))), stores.start_mwh.copy()
+    length, trips = stores.last_slot - stores.first_slot + 1, stores.trip_mwh.any()
     for carried in (False, True):
         group = np.flatnonzero((stores.carried_from >= 0) == carried)
         if carried:
@@ -32,10 +41,18 @@ def replay_stores(system: System, schedule: Schedule) -> Replayed:
         for age in range(length[group].max(initial=0)):
             group = group[length[group] > age]
             slots = stores.first_slot[group] + age
+            before[slots] = level[group]
             level[group] = energy[slots] = (
                 level[group] * stores.retention[group] + gain[slots] * system.time.step_h
             )
-    return Replayed(energy, np.maximum(stores.end_min_mwh - level, 0) * stores.count * (stores.stay >= 0))
+            if trips:
+                used = stores.trip_mwh[slots]
+                short[slots] = np.where(
+                    used > 0, np.maximum(stores.min_mwh[group] + used - level[group], 0), 0
+                )
+                level[group] += short[slots] - used
+    short[stores.last_slot] = np.maximum(stores.end_min_mwh - level, 0) * (stores.stay >= 0)
+    return Replayed(before, energy, short)
 
 
 def check_stores(
@@ -59,6 +76,7 @@ def check_stores(
 
     for excess, words in (
         (-p - stores.charge_mw, "charges {amount} faster than it can"),
+        (-p - _taper_mw(system, energy), "charges {amount} faster than its taper allows"),
         (p - stores.discharge_mw, "discharges {amount} faster than it may"),
     ):
         findings.check("storage power", names, total(excess), tolerance.one_mw, words)
@@ -69,29 +87,41 @@ def check_stores(
     for excess_mwh, words in (
         (total(stores.min_mwh[store] - energy), "is {amount} below its floor"),
         (total(energy - stores.max_mwh[store]), "is {amount} above its ceiling"),
-        (at_end(level - stores.end_max_mwh), "has {amount} more than departure_soc on leaving"),
+        (at_end(level - stores.end_max_mwh), "has {amount} more on leaving than it may"),
     ):
         findings.check("state of charge", names, excess_mwh, slack_mwh, words)
-    short = stores.end_min_mwh - level
+    words = "ends {amount} below the charge that soc_final asks for"
     findings.check(
-        "final charge",
-        names,
-        at_end(np.where(vehicle, 0, short)),
-        slack_mwh,
-        "ends {amount} below the charge that soc_final asks for",
+        "final charge", names, at_end(np.where(vehicle, 0, stores.end_min_mwh - level)), slack_mwh, words
     )
 
     def reason(step: int, asset: int) -> str:
-        leaving = (stores.asset == asset) & (stores.slot_step[stores.last_slot] == step) & (short > 0)
-        slots = np.isin(stores.stay[store], stores.stay[leaving])
-        unused = slots & (stores.charge_mw + p > 1e-6 * stores.charge_mw + 1e-12)
-        return (
+        leaving = (stores.asset[store] == asset) & (stores.slot_step == step) & (replayed.short_mwh > 0)
+        stays = stores.slot_stay[leaving][np.argsort(-replayed.short_mwh[leaving])]
+        most_mw = np.minimum(stores.charge_mw, _taper_mw(system, energy))
+        unused = np.isin(stores.slot_stay, stays) & (most_mw + p > _UNUSED * stores.charge_mw)
+        why = (
             why_short(np.unique(stores.slot_step[unused]))
             if unused.any()
             else "the stay is too short for the charger"
         )
+        if unused.any() and np.isfinite(number := system.chargers.number[asset]):
+            why = "; ".join(filter(None, [why, f"the fleet has only {counted(int(number), 'charger')}"]))
+        whose = f"most in the stay {quoted(system.stays.names[stays[0]])}" * bool(
+            system.stays.vehicle[stays[0]]
+        )
+        return "; ".join(filter(None, [whose, why]))
 
     words = "is {amount} short of its charge on leaving"
-    findings.check(
-        "vehicle shortfall", names, at_end(np.where(vehicle, short, 0)), slack_mwh, words, reason=reason
-    )
+    findings.check("vehicle shortfall", names, total(replayed.short_mwh), slack_mwh, words, reason=reason)
+
+
+def _taper_mw(system: System, energy_mwh: Floats) -> Floats:
+    """The greatest mean power that the taper allows all through each slot, given its energy at the end."""
+    stores, chargers = system.stores, system.chargers
+    asset, full_mwh = stores.asset[stores.slot_store], stores.max_mwh[stores.slot_store]
+    tapers = (chargers.taper_soc[asset] < 1) & (stores.slot_stay >= 0)
+    most_mw = np.full(len(asset), np.inf)
+    left = np.maximum(1 - energy_mwh[tapers] / full_mwh[tapers], 0) / (1 - chargers.taper_soc[asset[tapers]])
+    most_mw[tapers] = chargers.power_mw[asset[tapers]] * left * stores.plugged_share[tapers]
+    return most_mw

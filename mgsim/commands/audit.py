@@ -11,9 +11,11 @@ import xarray as xr
 from mgsim.audit import flows
 from mgsim.audit.audit import audit
 from mgsim.audit.findings import Tolerance
+from mgsim.audit.playback import moment_limits
 from mgsim.audit.schedule_file.columns import read_schedule
 from mgsim.audit.schedule_file.fleet_split import split
 from mgsim.errors import InputError
+from mgsim.planning.turns.layout import charging_profiles
 from mgsim.scenario.core import Scenario, Source
 from mgsim.simulation.day import prepare
 from mgsim.simulation.result import schedule_tree
@@ -37,12 +39,16 @@ def audit_schedule(
         raise InputError(f"The tolerance is {tolerance_mw}. Give a power of 0 MW or more.")
     job = prepare(Scenario.load(scenario))
     given = read_schedule(Path(schedule), job.system)
-    system, slot_mw = split(job.system, given.storage_mw)
-    tolerance = _tolerance(system, given.unit_mw, tolerance_mw)
+    system, tolerance = job.system, _tolerance(job.system, given.unit_mw, tolerance_mw)
     free = system.sources.commitment.free
     on = np.where(np.isnan(given.on), np.abs(given.p_mw) > tolerance.one_mw, given.on != 0) | ~free
-    none = np.zeros(system.time.steps)
-    rows = Schedule(given.p_mw, given.q_mvar, on, slot_mw, system.stores.start_mwh, none, given.unserved_mw)
+    # Without a column for the grid, the losses are not known yet. They only guide the sharing.
+    rest_mw = system.load_mw - given.unserved_mw - system.existing.real.sum()
+    rest_mw = rest_mw - given.p_mw.sum(axis=1) - given.storage_mw.sum(axis=1)
+    tie_mw = rest_mw if given.tie_mw is None else given.tie_mw
+    rows = Schedule(given.p_mw, given.q_mvar, on, np.zeros(0), np.zeros(0), tie_mw, given.unserved_mw)
+    system, slot_mw = split(system, given.storage_mw, moment_limits(system, rows, given.storage_mw))
+    rows = replace(rows, slot_mw=slot_mw, start_mwh=system.stores.start_mwh)
     network = job.resolved.get("network")
     found = flows.by_pandapower(system, rows, network) if network else flows.without_network(system, rows)
     notes = [f"the schedule's column {column!r} is not used" for column in given.ignored]
@@ -50,7 +56,9 @@ def audit_schedule(
         notes.append("the schedule has no column grid, so the grid is taken to give the rest")
     rest_mw = np.nan_to_num(found.supplied.real) * system.tie.connected
     rows = replace(rows, tie_mw=rest_mw if given.tie_mw is None else given.tie_mw)
-    checked = audit(system, rows, found, tolerance)
+    profiles = charging_profiles(system, rows, turns=False) if system.stays.names else None
+    checked = audit(system, rows, found, tolerance, profiles, turns=False)
+    checked = replace(checked, profiles=profiles and charging_profiles(system, rows).in_whole_watts())
     job = replace(job, system=replace(system, notes=(*system.notes, *notes)))
     return schedule_tree(job, rows, checked, day_values(system, rows, checked))
 

@@ -7,6 +7,7 @@ from mgsim.scenario.core import Scenario, Source, readings_of
 from mgsim.simulation.day import prepare
 from mgsim.simulation.variables import assets
 from mgsim.text import counted
+from mgsim.timegrid import clock_text
 
 
 def check(scenario: Source) -> str:
@@ -14,7 +15,8 @@ def check(scenario: Source) -> str:
     loaded = Scenario.load(scenario)
     system = prepare(loaded).system
     time, units, load_mw = system.time, Units.for_size(system.typical_mw), system.load_mw
-    start = f", from {time.date} in {time.timezone}" if time.date else ""
+    clock = f" {clock_text(time.start_h)}" * bool(time.start_h)
+    start = f", from {time.date}{clock} in {time.timezone}" if time.date else clock and f", from{clock}"
     losses = "Kron losses" if system.kron else "one bus"
     rows = {
         "Time": f"{counted(time.steps, 'step')} of {time.step_minutes:g} min{start}",
@@ -25,7 +27,8 @@ def check(scenario: Source) -> str:
     if not system.tie.present:
         rows["Grid"] = "none: islanded"
     if len(system.stays.names):
-        rows["Vehicles"] = f"{system.stays.count.sum():,.0f} stays in {len(system.stays.names)} cohorts"
+        stays, cohorts = round(system.stays.count.sum()), len(system.stays.names)
+        rows["Vehicles"] = counted(stays, "stay") + f" in {counted(cohorts, 'cohort')}" * (stays != cohorts)
     keys_by_reading: dict[str, list[str]] = {}
     for key, reading in (line.split(": ", 1) for line in readings_of(loaded)):
         keys_by_reading.setdefault(reading, []).append(key)

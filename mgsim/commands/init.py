@@ -10,7 +10,7 @@ from typing import Any
 from mgsim.errors import InputError
 from mgsim.output.atomic import write_files
 from mgsim.scenario import bundled, merge
-from mgsim.scenario.schema import ASSETS
+from mgsim.scenario.schema import NAMED_TABLES
 
 
 def init(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
@@ -48,7 +48,7 @@ def _toml(table: merge.Raw) -> str:
     """A section for each table and asset, with what is nested deeper inline, as people write it."""
     sections = [("", {key: value for key, value in table.items() if not isinstance(value, dict)})]
     for key, value in table.items():
-        if isinstance(value, dict) and key in ASSETS:
+        if isinstance(value, dict) and key in NAMED_TABLES:
             sections += [(f"\n[{key}.{_key(name)}]\n", asset) for name, asset in value.items()]
         elif isinstance(value, dict):
             sections.append((f"\n[{key}]\n", value))

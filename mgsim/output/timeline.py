@@ -6,7 +6,7 @@ import xarray as xr
 
 from mgsim.arrays import Floats
 from mgsim.text import counted
-from mgsim.timegrid import TimeGrid
+from mgsim.timegrid import TimeGrid, clock_text
 
 LONGEST_DAY_H = 25  # the day on which the clocks go back
 
@@ -15,17 +15,14 @@ def time_grid(result: xr.DataTree | xr.Dataset) -> TimeGrid:
     time, zone = result["time"], result.attrs["timezone"]
     dated = time.dtype.kind == "M"
     date = pd.Timestamp(time.to_numpy()[0], tz="UTC").tz_convert(zone).date() if dated else None
-    return TimeGrid(time.size, float(result.attrs["step_minutes"]), date, zone)
+    return TimeGrid(
+        time.size, float(result.attrs["step_minutes"]), date, zone, float(result.attrs.get("start_h", 0))
+    )
 
 
 def local_starts(time: TimeGrid) -> pd.DatetimeIndex:
     """Each step's start on a dated grid."""
     return time.edges_utc[:-1].tz_convert(time.timezone)
-
-
-def hh_mm(minutes: int) -> str:
-    """The time of day at this many minutes after a midnight."""
-    return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
 
 
 def clock(result: xr.DataTree | xr.Dataset, step: int) -> str:
@@ -34,8 +31,10 @@ def clock(result: xr.DataTree | xr.Dataset, step: int) -> str:
     several_days = time.horizon_h > LONGEST_DAY_H
     if time.date:
         return str(local_starts(time)[step].strftime("%Y-%m-%d %H:%M" if several_days else "%H:%M"))
-    minutes = round(time.edges_h[step] * 60)
-    return f"day {minutes // 1440 + 1}, {hh_mm(minutes)}" if several_days else hh_mm(minutes)
+    minutes = round((time.start_h + time.edges_h[step]) * 60)
+    return (
+        f"day {minutes // 1440 + 1}, {clock_text(minutes / 60)}" if several_days else clock_text(minutes / 60)
+    )
 
 
 def iso_stamps(time: TimeGrid, elapsed_h: Floats) -> list[str]:
@@ -47,6 +46,7 @@ def iso_stamps(time: TimeGrid, elapsed_h: Floats) -> list[str]:
 def horizon_text(result: xr.DataTree) -> str:
     time = time_grid(result)
     steps = f"{counted(time.steps, 'step')} of {time.step_minutes:g} min"
+    steps += f" from {clock_text(time.start_h)}" * bool(time.start_h)
     if time.date is None:
         return steps
     start, end = time.edges_utc[[0, -1]].tz_convert(time.timezone)

@@ -21,6 +21,7 @@ _SLACK_MARGIN = {
     RelaxationRank.BALANCE: 1e-7,
     RelaxationRank.LOAD: 1e-7,
     RelaxationRank.VEHICLES: 1e-7,
+    RelaxationRank.WAITING: 1e-7,
     RelaxationRank.LIMITS: 1e-5,
 }
 _SLACK_GAP = 1e-5  # the tightest relative gap for the least slack: trades its precision against time
@@ -73,11 +74,12 @@ def _minimise_slack(model: HorizonModel, search_limits: SearchLimits) -> Solutio
     """Minimise the slack of each rank in turn, and constrain the model to stay at that minimum."""
     builder, program = model.builder, model.program
     weights = [builder.vector(builder.slacks[rank]) for rank in RelaxationRank]
-    # Most often only the last rank has to be relaxed, and one solve shows that.
-    high = np.where(sum(weights[: RelaxationRank.LIMITS]) > 0, 0, program.high)
-    found = solve_relaxed(program, builder.goal(RelaxationRank.LIMITS), program.low, high)
+    # Most often only the last ranks have to be relaxed, and one solve shows that.
+    first = RelaxationRank.WAITING if weights[RelaxationRank.WAITING].any() else RelaxationRank.LIMITS
+    high = np.where(sum(weights[:first]) > 0, 0, program.high)
+    found = solve_relaxed(program, builder.goal(first), program.low, high)
     found = None if found is None or model.breaks_discrete_choice(found.x) else found
-    solved = RelaxationRank.LIMITS if found else None
+    solved = first if found else None
     for rank, weight in zip(RelaxationRank, weights):
         slack = np.flatnonzero(weight * (program.high[: len(weight)] > 0))
         if len(slack) and rank != solved and (found is None or weight[slack] @ found.x[slack] > _NO_SLACK):

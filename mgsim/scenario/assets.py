@@ -9,9 +9,11 @@ from mgsim.scenario.values import (
     Bus,
     Buses,
     CelsiusSeries,
+    Clock,
     ClockTime,
     Count,
     Limit,
+    LimitSeries,
     Number,
     Positive,
     PositiveShare,
@@ -215,22 +217,44 @@ class Session(Table):
 
     id: str
     """Its name."""
-    arrival_h: Size
-    """Arrival, in hours from the start of the horizon."""
+    arrival_h: Number
+    """Arrival, in hours from the start of the horizon. It is negative if the stay began before."""
     departure_h: Size
     """Departure, in hours from the start of the horizon."""
     energy_mwh: Size
     """What the charger drew."""
+    station: str = ""
+    """Its charging station."""
+    connector: str = ""
+    """Its connector there."""
+
+
+class Trip(Table):
+    """One trip: `{ departure = "07:00", arrival = "11:00", energy_kwh = 30 }`."""
+
+    departure: Clock | None = None
+    """The clock time at which the vehicle leaves, every day."""
+    arrival: Clock | None = None
+    """The clock time at which it is back. An earlier one is on the next day."""
+    energy_mwh: Size
+    """What the trip takes from the battery."""
+    vehicle: str = ""
+    """The vehicle that makes it. Without names, each of `count` vehicles makes every trip."""
+    departure_h: Number | None = None
+    """In place of `departure`, for a trip on one date: hours from the start of the horizon."""
+    arrival_h: Number | None = None
+    """The same in place of `arrival`."""
 
 
 class Fleet(Storage):
-    """Identical vehicles. Each leaves at exactly `departure_soc`, and arrives `need_mwh` below it."""
+    """Like vehicles. Each arrives `need_mwh` below `departure_soc` and leaves with that, or makes trips."""
 
     bus: Buses | None = None
     """Where it is connected. Its power is shared evenly over a list of buses."""
     strategy: Literal["uncontrolled", "leveling", "smart", "v2g"]
     """One of "uncontrolled" (full power on arrival), "leveling" (even over the stay), "smart" (optimised
-    charging) and "v2g" (discharging too). The first two ignore every limit of the site."""
+    charging) and "v2g" (discharging too). The first two ignore every limit of the site, but wait for the
+    end of an outage or for a free charger."""
     count: Annotated[Count, Field(le=10**9)] | None = None
     """Number of vehicles."""
     scale: Size = 1.0
@@ -238,17 +262,52 @@ class Fleet(Storage):
     battery_mwh: Positive
     """Capacity of one vehicle."""
     charger_mw: Positive
-    """Power of one charger. Part of a step gives that part of it."""
+    """Power of one charger."""
+    charger_min_mw: Size = 0.0
+    """A vehicle draws or feeds nothing, or at least this: 6 A on three phases are 4.14 kW. A step's mean may
+    be lower, by pausing."""
+    chargers: Annotated[Count, Field(ge=1)] | None = None
+    """The most vehicles that draw or feed at one moment. Any of them can use any charger."""
+    phases: Annotated[Count, Field(ge=1, le=3)] = 3
+    """Phases of a charger, for profiles in amperes."""
+    voltage_v: Positive = 230.0
+    """Its voltage from phase to neutral."""
+    taper_soc: PositiveShare = 1.0
+    """Above this state of charge, the greatest charging power falls in a straight line to 0 at full."""
     need_mwh: Size | None = None
     """Energy that one vehicle's battery must gain in each daily stay."""
     arrival: ClockTime | None = None
     """A clock time, or `{ mean, std_h }`."""
     departure: ClockTime | None = None
-    """A clock time, as for `arrival`. A stay past the horizon's end wraps to its start."""
+    """A clock time, as for `arrival`. `time.cyclic` says what becomes of a stay past the horizon's end."""
     departure_soc: Share = 0.9
     """State of charge on leaving."""
+    departure_soc_max: Share | None = None
+    """A vehicle may leave with up to this, where that pays. `departure_soc` by default."""
     soc_min: Share = 0.2
     """Lowest state of charge to which a vehicle is discharged."""
     sessions: list[Session] | None = None
-    """`{ file }`: the logged stays that begin within the horizon, one vehicle each, in place of count, times
-    and need."""
+    """`{ file }`: the horizon's logged stays, one vehicle each, in place of count, times and need."""
+    trips: list[Trip] | None = None
+    """In place of times and need: a list of trips that each of `count` vehicles makes every day, or
+    `{ file }` with a timetable. Between trips a vehicle is plugged in. It keeps between `soc_min`
+    and full."""
+    soc_initial: Share | None = None
+    """With `trips`: the state of charge at the horizon's start. `departure_soc` by default."""
+    soc_final: Share | None = None
+    """With `trips`: the least state of charge at its end. `soc_initial` by default."""
+
+
+class Circuit(Switchable):
+    """A sub-panel, a cable, or an inverter that assets share. Its limits hold at every moment.
+
+    Circuits may nest or overlap.
+    """
+
+    assets: list[str]
+    """The names of its assets and loads. Where a load has an asset's name, write `load.NAME`, `pv.NAME` and
+    so on."""
+    import_max_mw: LimitSeries = math.inf
+    """The most that they may draw together."""
+    export_max_mw: LimitSeries = math.inf
+    """The most that they may feed in together."""

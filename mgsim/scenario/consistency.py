@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Pv, Renewable, Wind
+from mgsim.scenario.assets import Battery, Circuit, Fleet, Generator, Load, Pv, Renewable, Trip, Wind
 from mgsim.scenario.schema import Grid, Header, Network, Objective
 from mgsim.scenario.values import Table
 from mgsim.version import FORMAT
@@ -44,6 +44,10 @@ def faults(table: Table, step_h: float) -> Faults:
         case Battery():
             yield from _ordered(table, "soc_min", "soc_initial", "soc_max")
             yield from _ordered(table, "soc_final", "soc_max")
+        case Circuit() if not table.assets:
+            yield "assets", "is empty. Name the assets and loads that share the circuit."
+        case Circuit() if table.import_max_mw == table.export_max_mw == math.inf:
+            yield "import_max_mw", "is missing, so the circuit limits nothing. Give it, or {export_max_mw}."
         case Fleet():
             yield from _fleet(table)
 
@@ -132,12 +136,56 @@ def _turbine(wind: Wind) -> Faults:
 
 
 def _fleet(fleet: Fleet) -> Faults:
-    yield from _ordered(fleet, "soc_min", "departure_soc")
+    yield from _ordered(fleet, "charger_min_mw", "charger_mw")
+    if fleet.trips is not None:
+        yield from _trips(fleet, fleet.trips)
+        return
+    yield from _ordered(fleet, "soc_min", "departure_soc", "departure_soc_max")
+    yield from _below_full(fleet, "departure_soc")
+    for key in sorted({"soc_initial", "soc_final"} & fleet.model_fields_set):
+        yield key, "applies only with trips. Remove it: a vehicle arrives {need_mwh} below departure_soc."
     if fleet.sessions is None:
-        yield from _needed(fleet, "Give it, or sessions.", "count", "need_mwh", "arrival", "departure")
+        yield from _needed(
+            fleet, "Give it, or sessions, or trips.", "count", "need_mwh", "arrival", "departure"
+        )
         if (fleet.need_mwh or 0) > fleet.battery_mwh * fleet.departure_soc * (1 + _ROUNDING):
             yield "need_mwh", "is more than {battery_mwh} holds at departure_soc. Lower it, or raise those."
         if fleet.arrival and fleet.departure and fleet.arrival.mean == fleet.departure.mean:
             yield "departure", "is the time of arrival, which could mean no stay or a whole day. Move it."
     elif any(stay.departure_h <= stay.arrival_h for stay in fleet.sessions):
         yield "sessions", "has a stay that does not end after it begins. Remove that one."
+
+
+def _below_full(fleet: Fleet, key: str) -> Faults:
+    if fleet.taper_soc < 1 and getattr(fleet, key) == 1:
+        yield key, "is 1, which a power that tapers to 0 at full never reaches. Lower it, such as to 0.98."
+
+
+def _trips(fleet: Fleet, trips: list[Trip]) -> Faults:
+    for key in ("sessions", "arrival", "departure", "need_mwh", "departure_soc_max"):
+        if getattr(fleet, key) is not None:
+            yield (
+                key,
+                "is given beside trips, which say when the vehicles are there and what they need. Remove it.",
+            )
+    initial = "departure_soc" if fleet.soc_initial is None else "soc_initial"
+    yield from _ordered(fleet, "soc_min", initial)
+    yield from _below_full(fleet, initial if fleet.soc_final is None else "soc_final")
+    named = {bool(trip.vehicle) for trip in trips}
+    if len(named) != 1:
+        yield (
+            "trips",
+            "names the vehicle of only some trips. Name all, or none." if named else "is empty. Add a trip.",
+        )
+    elif True not in named:
+        yield from _needed(fleet, "Give the number of vehicles that make these trips.", "count")
+    elif fleet.count is not None:
+        yield "count", "is given, but the trips name their vehicles. Remove it; to multiply them, use scale."
+    for number, trip in enumerate(trips, 1):
+        given = [
+            time is not None for time in (trip.departure, trip.arrival, trip.departure_h, trip.arrival_h)
+        ]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            yield f"trips[{number}]", 'needs a departure and an arrival, such as "07:00" and "11:00".'
+        elif trip.departure == trip.arrival if given[0] else (trip.arrival_h or 0) <= (trip.departure_h or 0):
+            yield f"trips[{number}]", "does not arrive after it departs. Correct its times."

@@ -26,6 +26,7 @@ _ALTERNATIVES = [
     ({"net"}, {"buses", "lines", "base_kv"}),
     ({"q_mvar"}, {"power_factor"}),
     ({"available_mw"}, {"speed_mean_m_s", "speed_std_m_s", "irradiance_mean_w_m2", "irradiance_std_w_m2"}),
+    ({"trips"}, {"sessions", "arrival", "departure", "need_mwh"}),
 ]
 _DEEPEST = 12  # well past any valid scenario; it stops a dictionary that contains itself
 
@@ -211,7 +212,7 @@ def _merged(below: Raw, above: Raw, depth: int = 0) -> Raw:
     merged = {key: old for key, old in below.items() if key in kept or mega(key) not in conflicts}
     for key, value in above.items():
         # Another file has other columns, so a series that names a file starts afresh.
-        fresh = not isinstance(value, dict) or (depth > 0 and "file" in value)
+        fresh = not isinstance(value, dict) or (depth > 0 and ("file" in value or "per_step" in value))
         old = merged.get(key)
         merged[key] = value if fresh or not isinstance(old, dict) else _merged(old, value, depth + 1)
     return merged

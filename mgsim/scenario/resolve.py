@@ -13,11 +13,13 @@ from mgsim.readers.networks.feeder_arrays import feeder_arrays
 from mgsim.readers.series.read import read_series
 from mgsim.readers.tables.table import read_matrix, table_of
 from mgsim.scenario import consistency, generator_table
+from mgsim.scenario.circuits import circuit_members
+from mgsim.scenario.fleet_files import FLEET_FILES
 from mgsim.scenario.merge import Raw
-from mgsim.scenario.schema import ASSETS, SECTIONS, Header, Network, Spec, Time
+from mgsim.scenario.schema import ASSETS, NAMED_TABLES, SECTIONS, Header, Network, Spec, Time
 from mgsim.scenario.units import mega, series_unit
 from mgsim.scenario.validate import T, in_mega, spelt, unknown, validated
-from mgsim.scenario.values import SeriesFile, SessionsFile, Table, Values
+from mgsim.scenario.values import SeriesFile, Table, Values, is_clock_hours
 from mgsim.timegrid import TimeGrid
 from mgsim.version import FORMAT
 
@@ -40,13 +42,17 @@ class Resolver:
         self.understood: list[str] = []
         self.resolved: Raw = {}
         self._time: TimeGrid | None = None
+        self._cyclic: bool | None = None
         self._emission_unit = str(raw.get("emission_unit", "t"))
         self._generators: dict[str, bool] = {}  # whether each is enabled
+        self._enabled: dict[str, bool] = {}  # likewise for every asset, as KIND.NAME
+        self._on_clock: list[str] = []  # keys whose 24 values could also have been those of the steps
         parts: dict[str, Any] = {"header": self._header(raw), "time": self._section(raw, "time")}
         if parts["time"]:
+            self._cyclic = parts["cyclic"] = parts["time"].cyclic
             with self.problems.at("time.steps"):
                 parts["time"] = self._time = _time_grid(parts["time"])
-        for kind in ASSETS:
+        for kind in NAMED_TABLES:
             parts[kind] = {}
             with self.problems.at(kind):
                 parts[kind] = self._assets(kind, self._table_at(raw, kind))
@@ -54,12 +60,17 @@ class Resolver:
         with self.problems.at("network"):
             parts["network_arrays"] = parts["network"] and _network_arrays(parts["network"])
         self._check_across(parts)
+        self._find_members(parts["circuit"])
         self.problems.raise_any()
-        self.spec = Spec(**parts)
+        note = (
+            f"the 24 values of {', '.join(self._on_clock)} are taken as clock hours from 00:00. "
+            "If they begin at time.start, write them as { per_step = [...] }"
+        )
+        self.spec = Spec(**parts, notes=(note,) * bool(self._on_clock))
 
     def _header(self, raw: Raw) -> Header | None:
-        for key in raw.keys() - Header.model_fields.keys() - SECTIONS.keys() - ASSETS.keys():
-            self.problems.add(key, unknown(key, [*Header.model_fields, *SECTIONS, *ASSETS]))
+        for key in raw.keys() - Header.model_fields.keys() - SECTIONS.keys() - NAMED_TABLES.keys():
+            self.problems.add(key, unknown(key, [*Header.model_fields, *SECTIONS, *NAMED_TABLES]))
         given = {key: value for key, value in raw.items() if key in Header.model_fields}
         if "extends" in given:
             self.problems.add("extends", "can't be set from outside. Write it in the scenario file.")
@@ -78,12 +89,12 @@ class Resolver:
         table = parent.get(key, {})
         if isinstance(table, dict):
             return table
-        heading = f"{key}.NAME" if key in ASSETS else key
+        heading = f"{key}.NAME" if key in NAMED_TABLES else key
         self.problems.add(key, f"must be a table of keys. Write it as [{heading}].")
         return {}
 
     def _assets(self, kind: str, group: Raw) -> dict[str, Table]:
-        model, named = ASSETS[kind], {}
+        model, named = NAMED_TABLES[kind], {}
         for name, table in group.items():
             if not isinstance(table, dict) or (is_series(model, mega(name)) and "file" in table):
                 self.problems.add(f"{kind}.{name}", f"belongs to no asset. Put it under [{kind}.NAME].")
@@ -99,6 +110,8 @@ class Resolver:
         assets = {}
         for name, (place, table) in tables.items():
             dropped = table.get("enabled") is False
+            if kind in ASSETS:
+                self._enabled[f"{kind}.{name}"] = not dropped
             if dropped and kind not in ("wind", "pv"):
                 continue
             asset, resolved = self._table(model, table, place, Problems() if dropped else self.problems)
@@ -128,6 +141,8 @@ class Resolver:
                 if len(value) not in (steps, 24):
                     cure = f"Give one for each of the {steps} steps, 24 clock-hour values, or one number."
                     problems.add(prefix + key, f"has {len(value)} values. {cure}")
+                elif steps == 24 and is_clock_hours(24, self._time):
+                    self._on_clock.append(prefix + key)
         if valid is None or unread or len(problems.found) > earlier:
             return None, {}
         for key, fault in consistency.faults(valid, self._time.step_h if self._time else 1):
@@ -140,7 +155,14 @@ class Resolver:
     def _read(self, model: type[Table], key: str, value: Any, place: str, problems: Problems) -> Any:
         """Read any file that the value names. Returns None if another problem prevents that."""
         understood = ""
-        if isinstance(value, dict) and is_series(model, mega(key)):
+        if isinstance(value, dict) and is_series(model, mega(key)) and value.keys() == {"per_step"}:
+            if self._time and not (
+                isinstance(value["per_step"], list) and len(value["per_step"]) == self._time.steps
+            ):
+                raise InputError(
+                    f"per_step must be a list with a value for each of the {self._time.steps} steps."
+                )
+        elif isinstance(value, dict) and is_series(model, mega(key)):
             stamped = value.get("file") if isinstance(value.get("file"), dict) else None
             keys = value | {"file": "pandas Series"} if stamped else value
             series = validated(SeriesFile, keys, place, problems)
@@ -151,8 +173,9 @@ class Resolver:
             options["emission_unit"] = self._emission_unit
             reading = read_series(source, self._time, series_unit(key), **options)
             value, understood = (reading.values * series.scale).tolist(), reading.understood
-        elif key == "sessions" and key in model.model_fields:
-            value, understood = self._sessions(value, place, problems)
+            value = {"per_step": value} if is_clock_hours(len(value), self._time) else value
+        elif key in FLEET_FILES and key in model.model_fields:
+            value, understood = self._fleet_file(key, value, place, problems)
         elif isinstance(value, str) and place.startswith("network."):
             value, understood = _network_part(key, value)
         elif place.startswith("losses.") and mega(key) in model.model_fields:
@@ -163,22 +186,26 @@ class Resolver:
             self.understood.append(f"{place}: {understood}")
         return value
 
-    def _sessions(self, value: Any, place: str, problems: Problems) -> tuple[Any, str]:
-        from mgsim.readers.charging_logs.sessions import read_sessions
-
+    def _fleet_file(self, key: str, value: Any, place: str, problems: Problems) -> tuple[Any, str]:
+        """The rows of a fleet's `sessions` or `trips`, and what was understood of their file."""
+        model, read = FLEET_FILES[key]
         if isinstance(value, list):
-            return [in_mega(stay) if isinstance(stay, dict) else stay for stay in value], ""
+            return [in_mega(row) if isinstance(row, dict) else row for row in value], ""
         if not isinstance(value, dict):
-            raise InputError('must be written as { file = "log.csv" }.')
-        source = validated(SessionsFile, value, place, problems)
+            raise InputError(f'must be a list, or be written as {{ file = "{key}.csv" }}.')
+        source = validated(model, value, place, problems)
         if source is None or self._time is None:
             return None, ""
-        log = read_sessions(Path(source.file), self._time, **source.model_dump(exclude={"file"}))
-        stays = zip(log.ids, log.arrival_h.tolist(), log.departure_h.tolist(), log.energy_kwh.tolist())
-        return [
-            {"id": name, "arrival_h": arrival, "departure_h": departure, "energy_mwh": kwh / 1e3}
-            for name, arrival, departure, kwh in stays
-        ], log.understood
+        return read(source.model_dump(), self._time, self._cyclic)
+
+    def _find_members(self, circuits: dict[str, Table]) -> None:
+        for name, circuit in list(circuits.items()):
+            with self.problems.at(f"circuit.{name}.assets"):
+                members = circuit_members(self.resolved["circuit"][name]["assets"], self._enabled)
+                circuits[name] = circuit.model_copy(update={"assets": members})
+                self.resolved["circuit"][name]["assets"] = members
+                if not members:  # all are disabled
+                    del circuits[name], self.resolved["circuit"][name]
 
     def _check_across(self, parts: dict[str, Any]) -> None:
         owner = dict(_TAKEN_NAMES)
@@ -214,7 +241,9 @@ class Resolver:
 def _time_grid(time: Time) -> TimeGrid:
     steps = time.steps
     if steps is None:
-        day_h = TimeGrid(1, time.step_minutes, time.date, time.timezone).elapsed_h(24)
+        day_h = TimeGrid(1, time.step_minutes, time.date, time.timezone, time.start).elapsed_h(
+            time.start + 24
+        )
         steps = round(day_h * 60 / time.step_minutes)
         if not steps or abs(steps * time.step_minutes - day_h * 60) > _ROUNDING_MINUTES:
             raise InputError(
@@ -223,7 +252,7 @@ def _time_grid(time: Time) -> TimeGrid:
             )
     limits.require_within(steps, limits.STEPS, "steps", "Use longer steps, or split the horizon.")
     limits.require_within(steps * time.step_minutes / 1440, limits.DAYS, "days", "Split the horizon.")
-    return TimeGrid(steps, time.step_minutes, time.date, time.timezone)
+    return TimeGrid(steps, time.step_minutes, time.date, time.timezone, time.start)
 
 
 def _network_part(key: str, value: str) -> tuple[Any, str]:

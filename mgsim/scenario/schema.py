@@ -7,9 +7,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from mgsim import limits
-from mgsim.scenario.assets import Battery, Fleet, Generator, Load, Pv, Switchable, Wind
+from mgsim.scenario.assets import Battery, Circuit, Fleet, Generator, Load, Pv, Switchable, Wind
 from mgsim.scenario.values import (
     Cap,
+    Clock,
     Count,
     Date,
     EmissionPrice,
@@ -48,14 +49,21 @@ class Header(Table):
 
 
 class Time(Table):
-    """The horizon. It starts at midnight."""
+    """The horizon."""
 
     step_minutes: Annotated[Number, Field(ge=0.01, le=1440)] = 60.0
     """Length of a step."""
     steps: Annotated[Count, Field(ge=1)] | None = None
     """Number of steps. One day by default."""
     date: Date | None = None
-    """The first day. A dated day runs from local midnight to local midnight: 23, 24 or 25 hours."""
+    """The first day. A dated day runs to the same clock time on the next date: 23, 24 or 25 hours."""
+    start: Clock = 0.0
+    """The clock time at which the horizon begins, such as "12:00". Lists of 24 clock hours and files with
+    times stay on the clock."""
+    cyclic: bool | None = None
+    """Whether the horizon repeats, so that a stay past its end wraps to its start. Otherwise a stay that an
+    edge cuts gets its share of its need. By default a dated scenario's logged stays don't wrap, and all
+    others do."""
     timezone: Zone = "UTC"
     """The zone of the local clock."""
 
@@ -187,6 +195,7 @@ ASSETS: dict[str, type[Table]] = {
     "battery": Battery,
     "ev_fleet": Fleet,
 }
+NAMED_TABLES = ASSETS | {"circuit": Circuit}  # those written as [KIND.NAME]
 
 
 @dataclass(frozen=True)
@@ -198,6 +207,8 @@ class Spec:
 
     header: Header
     time: TimeGrid
+    cyclic: bool | None
+    notes: tuple[str, ...]  # on what had to be assumed
     objective: Objective
     limits: Limits
     uncertainty: Uncertainty
@@ -212,3 +223,4 @@ class Spec:
     pv: dict[str, Pv]
     battery: dict[str, Battery]
     ev_fleet: dict[str, Fleet]
+    circuit: dict[str, Circuit]  # with their assets named as KIND.NAME

@@ -36,6 +36,8 @@ def to_mega(key: str, value: Any) -> Any:
     match = _UNIT.search(key)
     if not match or match[2] == "m":
         return value
+    if isinstance(value, dict) and "per_step" in value:
+        return {"per_step": to_mega(key, value["per_step"])}
     if isinstance(value, list):
         return [to_mega(key, entry) for entry in value]
     if not is_number(value) or not abs(value) < _OVERFLOW:

@@ -6,9 +6,11 @@ import re
 from typing import Annotated, Any, Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from mgsim.readers.times.dates import FIRST_YEAR, LAST_YEAR
+from mgsim.timegrid import TimeGrid
 
 # Beyond this, sums lose the digits that the audit needs.
 LARGEST = 1e15
@@ -41,8 +43,24 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _series(low: float, high: float) -> PlainValidator:
+class StepValues(tuple[float, ...]):
+    """A series that was written as `{ per_step = [...] }`, and so is never taken for clock hours."""
+
+
+def is_clock_hours(values: int, time: TimeGrid) -> bool:
+    """Whether a plain list of so many values gives the hours of the clock, and not the steps.
+
+    On 24 hourly steps it could be either. They differ only if the horizon starts later than midnight.
+    """
+    return values == 24 and (time.steps != 24 or (time.step_minutes == 60 and time.start_h != 0))
+
+
+def _series(low: float, high: float, unlimited: bool = False) -> PlainValidator:
     def check(value: Any) -> float | tuple[float, ...]:
+        if isinstance(value, dict) and isinstance(value.get("per_step"), list):
+            return StepValues(np.atleast_1d(check(value["per_step"])).tolist())
+        if unlimited and value == math.inf:
+            return math.inf
         listed = isinstance(value, list)
         if not listed and not isinstance(value, int | float):
             raise ValueError('must be a number, a list of numbers, or { file = "…", column = "…" }')
@@ -134,11 +152,13 @@ Count: TypeAlias = Annotated[int, BeforeValidator(_whole), Field(ge=0, le=2**63 
 Values: TypeAlias = float | tuple[float, ...]
 Series: TypeAlias = Annotated[Values, _series(-math.inf, math.inf)]
 SizeSeries: TypeAlias = Annotated[Values, _series(0, math.inf)]
+LimitSeries: TypeAlias = Annotated[Values, _series(0, math.inf, unlimited=True)]
 ShareSeries: TypeAlias = Annotated[Values, _series(0, 1)]
 # These ranges just enclose the weather on Earth, so that a wrong unit is caught.
 SpeedSeries: TypeAlias = Annotated[Values, _series(0, 120)]
 SunSeries: TypeAlias = Annotated[Values, _series(0, 1500)]
 CelsiusSeries: TypeAlias = Annotated[Values, _series(-90, 70)]
+Clock: TypeAlias = Annotated[float, PlainValidator(_clock)]
 Date: TypeAlias = Annotated[dt.date, PlainValidator(_date)]
 Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
 Bus: TypeAlias = Annotated[int | str, PlainValidator(_bus)]
@@ -150,7 +170,7 @@ EmissionPrice: TypeAlias = Annotated[float | str, PlainValidator(_emission_price
 class Spread(Table):
     """A clock time that differs from vehicle to vehicle."""
 
-    mean: Annotated[float, PlainValidator(_clock)]
+    mean: Clock
     """The mean clock time, such as "18:00"."""
     std_h: Annotated[Size, Field(le=12)] = 0.0
     """Its standard deviation."""
@@ -202,3 +222,20 @@ class SessionsFile(_StampedFile):
     """The column of the energy that the charger drew."""
     id: str | None = None
     """The column that names each stay."""
+    station: str | None = None
+    """The column that names each stay's charging station, for the exported profiles."""
+    connector: str | None = None
+    """The column of its connector."""
+
+
+class TripsFile(_StampedFile):
+    """A timetable with a row for each trip: `trips = { file = "timetable.csv" }`."""
+
+    vehicle: str | None = None
+    """The column that names the vehicle."""
+    departure: str | None = None
+    """The column of the times at which it leaves the depot."""
+    arrival: str | None = None
+    """The column of the times at which it is back."""
+    energy: str | None = None
+    """The column of the energy that the trip takes from the battery."""

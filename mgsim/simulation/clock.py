@@ -46,8 +46,8 @@ def _vehicles(clock: simpy.Environment, day: Day, operator: Operator) -> Process
         for number in set(draw[arriving].tolist()) - {-1} if operator.surprised else ():
             own = draw == number
             if (awaited := own & (plugged_at > step)).any():
-                expected = stores.count[awaited]
-                missing = max((stores.count - known.count)[own & ~awaited].sum() + expected.sum(), 0)
+                expected = operator.system.stays.count[stores.stay[awaited]]
+                missing = max(stores.count[own].sum() - known.count[own & ~awaited].sum(), 0)
                 known.count[awaited] = expected * (missing / expected.sum())
 
 

@@ -16,6 +16,7 @@ from mgsim.errors import Problems
 from mgsim.optimizers import registry
 from mgsim.optimizers.task import Algorithm
 from mgsim.planning import planner
+from mgsim.planning.turns.layout import charging_profiles
 from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Draft, Scenario, spec_of
 from mgsim.simulation.clock import simulate
@@ -120,5 +121,8 @@ def audited(
     else:
         voltage = system.power_flow.solve(system.injection(schedule)).voltage
         found = flows.by_residual(system, schedule, voltage, system.tolerance_mw)
-    checked = audit(system, schedule, found, Tolerance.strict(system), promised_mw)
+    # A sampled day is never exported, so its profiles matter only where they could break a limit.
+    wanted = system.stays.names and (promised_mw is None or system.limits_moments)
+    profiles = charging_profiles(system, schedule).in_whole_watts() if wanted else None
+    checked = audit(system, schedule, found, Tolerance.strict(system), profiles, promised_mw)
     return SimulatedDay(system, schedule, checked, operator.decisions, operator.replanned)

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints
 from mgsim.dispatch.dispatcher import Decision, Settings, dispatch
 from mgsim.dispatch.problem import StepConditions, StepProblem
 from mgsim.planning.model.cost_curves import is_nonconvex
 from mgsim.planning.planner import replan
+from mgsim.planning.turns.layout import charging_profiles, overcrowded, swing_mw
 from mgsim.planning.valves.knapsack import best_step
 from mgsim.simulation.reference_plan import ReferencePlan
 from mgsim.simulation.state import State, part_of
@@ -46,6 +47,7 @@ class Operator:
         self._curves = system.objective_curves()
         self._curves[LINEAR] -= TIE_BREAK * system.typical_price * ~system.sources.is_generator
         self._prices = system.tie_prices()
+        self._lay_out()
         self._nonconvex = bool(is_nonconvex(self._curves).any() or system.sources.zones_mw.size)
 
     def run_step(self, t: int) -> None:
@@ -80,14 +82,29 @@ class Operator:
     def _overrun(self, t: int) -> bool:
         """Whether, with the vehicles that have come, the plan would break a limit in a later step."""
         stores, count = self.system.stores, self.known.count
-        if np.array_equal(count, self._checked_count) or stores.fixed.all():
+        if np.array_equal(count, self._checked_count):
             return False
         self._checked_count = count.copy()
         later = slice(t + 1, min(self._ahead(t).stop, self._reference.stop))
+        if self._lay_out()[t : later.stop].any():
+            return True
+        if stores.fixed.all():
+            return False
         fed_mw = replace(stores, count=count - self._planned_count).by_step(
             self.schedule.slot_mw, self.system.time.steps, len(self.system.storage_names)
         )
-        return not self._reference.carries(self._base, later, fed_mw[later])
+        return not self._reference.carries(self._base, later, fed_mw[later], self._swing_mw[later])
+
+    def _lay_out(self) -> Bools:
+        """Note how far the known vehicles swing in each step. Returns where (time, asset) chargers lack."""
+        system = self.system
+        self._swing_mw = np.zeros((system.time.steps, len(self._base.moment_weights)))
+        if not self._base.limits_moments:
+            return np.zeros((system.time.steps, 0), bool)
+        system = replace(system, stores=replace(system.stores, count=self.known.count))
+        profiles = charging_profiles(system, self.schedule)
+        self._swing_mw = swing_mw(system, self.schedule, profiles)
+        return overcrowded(system, profiles)
 
     def _ahead(self, t: int) -> slice:
         time = self.system.time
@@ -146,7 +163,9 @@ class Operator:
             injection += np.bincount(links.node, by_asset[links.asset] * links.share, system.nodes)
             group_max -= groups.storage @ by_asset[len(sources) :]
 
-        tie_low, tie_high = -tie.export_max_mw[t], tie.import_max_mw[t]
+        swing = self._swing_mw[t] * np.r_[tie.connected[t], tie.connected[t], np.ones(len(groups))]
+        tie_low, group_max = swing[1] - tie.export_max_mw[t], group_max - swing[2:]
+        tie_high = max(tie.import_max_mw[t] - swing[0], tie_low)
         later_emission = reference.later_emission[at] + self._day_ahead.later_emission[reference.stop - 1]
         emission_max = system.emission_max - state.emitted - later_emission
         if not off_plan:
@@ -184,7 +203,7 @@ class Operator:
     def _worth_a_new_plan(self, t: int, problem: StepProblem, decision: Decision) -> bool:
         """A step that breaks a limit is, and so is one that spills or peaks while a store could help."""
         stores, slots, step = self.system.stores, self._slots_by_step[t], problem.step
-        slots = slots[~stores.fixed[stores.slot_store[slots]]]
+        slots = slots[(~stores.fixed | stores.deferrable)[stores.slot_store[slots]]]
         if decision.broken:
             if not step.tie.low_mw - 1e-9 <= decision.tie_mw <= step.tie.high_mw + 1e-9:
                 return True
@@ -226,6 +245,7 @@ class Operator:
         self.schedule.slot_mw[later] = answer.schedule.slot_mw
         self._reference, self.replanned[t] = ReferencePlan(rest, answer, t), True
         self._planned_count = self._checked_count = self.known.count.copy()
+        self._lay_out()
         return True
 
     def _carry_out(self, t: int, decision: Decision) -> None:
@@ -239,7 +259,15 @@ class Operator:
         if system.emission_max < np.inf:
             burnt = curve_values(system.sources.emission, decision.p_mw) @ on
             state.emitted += (burnt + system.tie.emission[t] * max(schedule.tie_mw[t], 0)) * h
-        store = system.stores.slot_store[slots]
-        gain_mwh = system.stores.stored_mw(schedule.slot_mw[slots], store) * h
-        state.energy_mwh[store] = state.energy_mwh[store] * system.stores.retention[store] + gain_mwh
+        stores, energy_mwh = system.stores, state.energy_mwh
+        # A store may have several slots in the step, which are taken in turn.
+        while len(slots):
+            first = np.diff(stores.slot_store[slots], prepend=-1) != 0
+            now, store, slots = slots[first], stores.slot_store[slots[first]], slots[~first]
+            level = (
+                energy_mwh[store] * stores.retention[store]
+                + stores.stored_mw(schedule.slot_mw[now], store) * h
+            )
+            back = np.maximum(level - stores.trip_mwh[now], stores.min_mwh[store])
+            energy_mwh[store] = np.where(stores.trip_mwh[now] > 0, back, level)
         self.decisions.append(decision)

@@ -39,13 +39,19 @@ class ReferencePlan:
             np.abs(answer.imbalance_mw) > system.tolerance_mw
         )
         self.curtails_demand |= waiting & (answer.slack[RelaxationRank.VEHICLES] > NEGLIGIBLE_SLACK)
-        self._room_mw = _room_mw(system, answer)
+        self._room_mw, self._group_room_mw = _room_mw(system, answer), system.group_room_mw(schedule)
         self._injection = system.injection(schedule)
 
-    def carries(self, system: System, steps: slice, fed_mw: Floats) -> bool:
-        """Whether these steps keep their limits if the stores feed `fed_mw` (step, asset) more."""
+    def carries(self, system: System, steps: slice, fed_mw: Floats, swing_mw: Floats) -> bool:
+        """Whether these steps keep their limits if the stores feed `fed_mw` (step, asset) more.
+
+        `swing_mw` (step, moment limit) is how far they then rise above their mean within each step.
+        """
         own = slice(steps.start - self.made_at, steps.stop - self.made_at)
-        if np.any(-fed_mw.sum(axis=1) > self._room_mw[own] + system.tolerance_mw):
+        if np.any(swing_mw[:, 0] - fed_mw.sum(axis=1) > self._room_mw[own] + system.tolerance_mw):
+            return False
+        rise_mw = fed_mw @ system.moment_weights[2:].T + swing_mw[:, 2:]
+        if np.any(rise_mw > self._group_room_mw[own].clip(0) + system.tolerance_mw):
             return False
         if system.network is None:
             return True

@@ -15,11 +15,16 @@ from mgsim.scenario.core import Scenario, Source
 from mgsim.scenario.schema import Header
 from mgsim.simulation import variables
 from mgsim.simulation.day import Job, Plan, SimulatedDay, day_ahead, make_plan, prepare
+from mgsim.simulation.vehicle_groups import vehicle_groups
 from mgsim.system.model import Schedule, System
 from mgsim.version import FORMAT, __version__
 
 _BOUND_TOLERANCE = 1e-6  # share of the objective that a schedule can gain from the audit's tolerance
 _NO_COST = 1e-4  # share of a typical horizon's cost below which a relative gap says nothing
+_UNPROVEN = (
+    "the limits can be met on each step's mean, but no charging profiles were found that meet them at every "
+    "moment. That does not prove that there are none: shorter steps give the search more freedom"
+)
 _COORDINATES = {
     "asset": "asset",
     "kind": "kind of asset",
@@ -56,6 +61,8 @@ def result_tree(
     priced = ahead.audit.findings.feasible and not answer.relaxes_limits
     values["marginal_price_per_mwh"] = answer.price * (1 if priced else math.nan)
     tree = schedule_tree(job, ahead.schedule, ahead.audit, values)
+    if math.isfinite(plan.bound) and not ahead.audit.findings.feasible and job.system.limits_moments:
+        tree.attrs["notes"] = "\n".join([*job.system.notes, _UNPROVEN])
     if samples:
         tree["samples"] = dataset(job, samples, leading="sample")
     return tree
@@ -67,7 +74,7 @@ def schedule_tree(job: Job, schedule: Schedule, audit: Audit, values: Mapping[st
     root.attrs = attributes(job)
     groups = {"/": root}
     if len(system.stays.names):
-        groups["vehicles"] = _vehicles(system, schedule, audit)
+        groups |= vehicle_groups(system, schedule, audit)
     if not audit.findings.feasible:
         groups["violations"] = _violations(audit)
     return xr.DataTree.from_dict(groups)
@@ -86,6 +93,7 @@ def attributes(job: Job) -> dict[str, Any]:
         "emission_unit": header.emission_unit,
         "timezone": job.system.time.timezone,
         "step_minutes": job.system.time.step_minutes,
+        "start_h": job.system.time.start_h,
         "scenario": json.dumps(job.resolved, separators=(",", ":")),
         "notes": "\n".join(job.system.notes),
     }
@@ -172,72 +180,16 @@ def _inputs(system: System) -> dict[str, Any]:
         values |= {
             "import_price_per_mwh": system.tie.import_price,
             "export_price_per_mwh": system.tie.export_price,
+            "import_max_mw": np.where(
+                np.isfinite(system.tie.import_max_mw), system.tie.import_max_mw, np.nan
+            ),
         }
     return values
 
 
-def _described(columns: Mapping[str, tuple[Any, Any, str, str]]) -> xr.Dataset:
-    return xr.Dataset(
-        {
-            name: (dims, data, {"units": units, "long_name": words})
-            for name, (dims, data, units, words) in columns.items()
-        }
-    )
-
-
-def _vehicles(system: System, schedule: Schedule, audit: Audit) -> xr.Dataset:
-    """One vehicle of each cohort or logged stay, step by step from its arrival."""
-    stores, stays = system.stores, system.stays
-    slots = np.flatnonzero(stores.stay[stores.slot_store] >= 0)
-    stay = stores.stay[stores.slot_store[slots]]
-    age = np.arange(len(slots)) - np.searchsorted(stay, stay)
-
-    def table(values: np.ndarray, padding: float) -> np.ndarray:
-        filled = np.full((len(stays.names), age.max() + 1), padding, values.dtype)
-        filled[stay, age] = values[slots]
-        return filled
-
-    vehicle, both = "vehicle", ("vehicle", "stay_step")
-    short_mwh = np.bincount(stores.stay + 1, audit.stores.short_mwh)[1:]
-    return _described(
-        {
-            "fleet": (vehicle, np.array(system.storage_names, str)[stays.asset], "1", "fleet"),
-            "label": (vehicle, np.array(stays.names, str), "1", "cohort or logged stay"),
-            "vehicles": (vehicle, stays.count, "1", "expected number of vehicles with this schedule"),
-            "arrival_h": (vehicle, stays.arrival_h, "h", "arrival, from the horizon's start"),
-            "departure_h": (vehicle, stays.departure_h, "h", "departure; past the horizon if the stay wraps"),
-            "shortfall_mwh": (
-                vehicle,
-                short_mwh / stays.count,
-                "MWh",
-                "energy that one vehicle lacks on leaving",
-            ),
-            "step": (both, table(stores.slot_step, -1), "1", "position along time; -1 after the stay"),
-            "plugged_share": (
-                both,
-                table(stores.plugged_share, np.nan),
-                "1",
-                "share of the step for which it is there",
-            ),
-            "p_mw": (
-                both,
-                table(schedule.slot_mw, np.nan),
-                "MW",
-                "one vehicle's mean power over the whole step",
-            ),
-            "energy_mwh": (
-                both,
-                table(audit.stores.energy_mwh, np.nan),
-                "MWh",
-                "one vehicle's energy at the step's end",
-            ),
-        }
-    )
-
-
 def _violations(audit: Audit) -> xr.Dataset:
     found = audit.findings.violations()
-    return _described(
+    return variables.described(
         {
             "check_name": ("finding", [v.kind for v in found], "1", "kind of violation"),
             "subject": ("finding", [v.subject for v in found], "1", "what breaks the limit"),

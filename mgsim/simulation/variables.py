@@ -1,8 +1,10 @@
 """The variables of a result: their dimensions, units and names, and their values on one day."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mgsim.arrays import Floats
 from mgsim.audit.audit import Audit
@@ -51,6 +53,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "capacity_mwh": (("time", "asset"), "MWh", "greatest energy of what is plugged in"),
     "p_min_mw": (("asset",), "MW", "least output of a running source"),
     "p_rated_mw": (("asset",), "MW", "greatest output of a source"),
+    "import_max_mw": (("time",), "MW", "greatest import; NaN if there is no limit"),
     "v_min_pu": ((), "1", "lowest voltage allowed, per unit"),
     "v_max_pu": ((), "1", "highest voltage allowed, per unit"),
 }
@@ -81,7 +84,9 @@ def by_asset(
 def stored(system: System, slot_mwh: Floats) -> Floats:
     """Energies of one battery or vehicle, summed: (time, asset). NaN while a whole fleet is away."""
     here = system.storage_mw(np.ones(len(slot_mwh))) > 0
-    return by_asset(system, storage=np.where(here, system.storage_mw(slot_mwh), np.nan))
+    return by_asset(
+        system, storage=np.where(here, system.storage_mw(slot_mwh * system.stores.closes_step), np.nan)
+    )
 
 
 def day_values(system: System, schedule: Schedule, audit: Audit) -> dict[str, Any]:
@@ -98,7 +103,8 @@ def day_values(system: System, schedule: Schedule, audit: Audit) -> dict[str, An
         "energy_mwh": stored(system, audit.stores.energy_mwh),
         "on": by_asset(system, np.where(generator, schedule.on, np.nan)),
         "plugged": by_asset(
-            system, storage=np.where(fleet, system.storage_mw(np.ones(len(schedule.slot_mw))), np.nan)
+            system,
+            storage=np.where(fleet, system.storage_mw(system.stores.closes_step.astype(float)), np.nan),
         ),
         "load_mw": system.load_mw,
         "unserved_mw": schedule.unserved_mw,
@@ -109,10 +115,21 @@ def day_values(system: System, schedule: Schedule, audit: Audit) -> dict[str, An
         "total_cost": audit.cost.sum(),
         "total_emission": audit.emission.sum(),
         "cost_by_part": audit.cost_by_part,
-        "ev_shortfall_mwh": audit.stores.short_mwh.sum() * (audit.findings.worst["vehicle shortfall"] > 0),
+        "ev_shortfall_mwh": system.storage_mw(audit.stores.short_mwh).sum()
+        * (audit.findings.worst["vehicle shortfall"] > 0),
         "feasible": audit.findings.feasible,
         "violation": np.array([audit.findings.worst[kind] for kind in KINDS]),
     }
     if system.network:
         values |= {"vm_pu": audit.flows.vm_pu, "loading_percent": audit.flows.loading_percent}
     return values
+
+
+def described(columns: Mapping[str, tuple[Any, Any, str, str]]) -> xr.Dataset:
+    """A group from each variable's dimensions, values, units and long name."""
+    return xr.Dataset(
+        {
+            name: (dims, data, {"units": units, "long_name": words})
+            for name, (dims, data, units, words) in columns.items()
+        }
+    )

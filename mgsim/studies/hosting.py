@@ -15,7 +15,7 @@ from mgsim.parallel.workers import Workers
 from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Draft, Scenario, Source, sampling_keys
 from mgsim.scenario.merge import value_at
-from mgsim.scenario.schema import ASSETS, SECTIONS, Header
+from mgsim.scenario.schema import NAMED_TABLES, SECTIONS, Header
 from mgsim.scenario.units import mega, to_mega, with_prefix
 from mgsim.scenario.values import is_number
 from mgsim.simulation import day
@@ -176,7 +176,7 @@ def _starting_value(draft: Draft, grow: str) -> float:
 
 
 def _field(grow: str) -> Any:
-    model = {**SECTIONS, **ASSETS}.get(grow.partition(".")[0], Header)
+    model = {**SECTIONS, **NAMED_TABLES}.get(grow.partition(".")[0], Header)
     return model.model_fields.get(grow.rpartition(".")[2])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mgsim.arrays import Floats, Ints
 
 # The kinds of violation under which the audit reports a group limit, with their units.
-GROUP_KINDS = {"share cap": "MW", "reserve": "MW"}
+GROUP_KINDS = {"share cap": "MW", "reserve": "MW", "circuit": "MW"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class GroupLimit:
     total_load: float = 0.0  # on the whole microgrid's load, before any is shed
     # A firm limit, like a fuse, is exceeded only by as much as what can't be controlled forces.
     firm: bool = False
+    every_moment: bool = False  # it also holds within a step, where vehicles come, go or pause
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from mgsim.arrays import Bools, Complexes, Floats, Ints
 from mgsim.powerflow.network import Network
 from mgsim.powerflow.solver import PowerFlow, solver_for
 from mgsim.scenario.schema import Uncertainty
+from mgsim.system.chargers import Chargers, TurnLimits
 from mgsim.system.group_limits import GroupLimits
 from mgsim.system.sources import EXP, EXP_RATE, LINEAR, VALVE_FROM, VALVE_RATE, Sources, curve_values
 from mgsim.system.stores import Stays, Stores
@@ -76,6 +77,7 @@ class System:
     sources: Sources
     stores: Stores
     stays: Stays
+    chargers: Chargers
     storage_names: tuple[str, ...]
     storage_kinds: tuple[str, ...]
     tie: Tie
@@ -94,6 +96,11 @@ class System:
     weather: tuple[Weather, ...]
     uncertainty: Uncertainty
     notes: tuple[str, ...]
+    # False if there were too many arrivals and departures to begin new slots at each. The limits that hold
+    # at every moment then allow the slots less than they would the vehicles, so they give no lower bound.
+    slots_exact: bool = True
+    by_step_mean: bool = False  # those limits are relaxed to hold only on each step's mean
+    turn_limits: TurnLimits | None = None
 
     @property
     def nodes(self) -> int:
@@ -148,6 +155,30 @@ class System:
         assets_mw = schedule.p_mw @ groups.output.T + schedule.on @ groups.running.T
         assets_mw += self.storage_mw(schedule.slot_mw) @ groups.storage.T
         return np.asarray(groups.high_mw - self.group_load_mw + shed_mw - assets_mw)
+
+    @cached_property
+    def moment_weights(self) -> Floats:
+        """The weights (moment limit, asset) of the stores' infeed in the limits that hold at every moment.
+
+        Those are the grid's import limit, its export limit and then the group limits. One that goes by the
+        step's mean, or is never finite, has no weights.
+        """
+        tie, groups = self.tie, self.groups
+        limited = [(tie.connected & np.isfinite(mw)).any() for mw in (tie.import_max_mw, tie.export_max_mw)]
+        every_moment = np.array([*limited, *(limit.every_moment for limit in groups.limits)], bool)
+        weights = np.vstack([np.outer([-1, 1], np.ones(len(self.storage_names))), groups.storage])
+        return np.asarray(weights * every_moment[:, None] * np.isin(self.storage_kinds, "ev_fleet"))
+
+    @property
+    def limits_moments(self) -> bool:
+        """Whether it matters when in a step the vehicles charge."""
+        return bool(self.moment_weights.any() or self.chargers.take_turns.any())
+
+    def moment_room_mw(self, schedule: "Schedule") -> Floats:
+        """How far the step's mean (time, moment limit) lies below each. An island has no grid limit."""
+        tie = self.tie
+        grid_mw = np.column_stack([tie.import_max_mw - schedule.tie_mw, tie.export_max_mw + schedule.tie_mw])
+        return np.hstack([np.where(tie.connected[:, None], grid_mw, np.inf), self.group_room_mw(schedule)])
 
     def injection(self, schedule: "Schedule") -> Complexes:
         """What is fed into each node (time, node), the grid aside."""

@@ -14,29 +14,37 @@ _DRIFT = 1e-6  # share of a store's size that rounding can add or lose over a da
 class Stores:
     """Powers and energies are those of one battery or vehicle, and `count` multiplies them.
 
-    A store is connected for one unbroken run of steps, each of which is a slot. A stay that wraps past
-    the horizon's end is two stores: the one at the start carries on from the one at the end.
+    A slot is a time for which a store is connected and has one power: a step, or part of one. Its powers
+    are means over the whole step, so the slots of a step add up. A stay that wraps past the horizon's end
+    is two stores: the one at the start carries on from the one at the end.
     """
 
     asset: Ints  # (store,) position among the batteries and fleets
-    stay: Ints  # position in System.stays, or -1 for a battery
+    stay: Ints  # position of its first stay in System.stays, or -1 for a battery
     count: Floats
     start_mwh: Floats  # NaN where it is carried
     carried_from: Ints  # the store whose last energy is this one's first, or -1
     min_mwh: Floats
     max_mwh: Floats
     end_min_mwh: Floats
-    end_max_mwh: Floats  # a plan reaches this too if it can, unless it is infinite
+    end_max_mwh: Floats
+    end_target_mwh: Floats  # a plan reaches this too if it can; -inf if there is none
     charge_efficiency: Floats
     discharge_efficiency: Floats
     retention: Floats  # share of the energy that is left after one step
     wear_cost: Floats
-    fixed: Bools  # follows `charge_mw` exactly
-    slot_store: Ints  # (slot,) sorted by store, then by step
+    fixed: Bools  # it has a fixed strategy, and follows `preset_mw`
+    deferrable: Bools  # it is fixed, but may have to wait for the grid or for a charger, and then catches up
+    slot_store: Ints  # (slot,) sorted by store, then by time
+    slot_stay: Ints  # position in System.stays, or -1 for a battery
     slot_step: Ints
-    plugged_share: Floats
+    slot_offset: Floats  # share of the step that has passed when the slot begins
+    plugged_share: Floats  # share of the step for which it lasts
     charge_mw: Floats
     discharge_mw: Floats
+    preset_mw: Floats  # what a fixed strategy draws if nothing holds it up; otherwise 0
+    preset_mwh: Floats  # the energy that it then has at the slot's end
+    trip_mwh: Floats  # taken out by a trip between this slot and the next
 
     def __len__(self) -> int:
         return len(self.count)
@@ -48,6 +56,22 @@ class Stores:
     @cached_property
     def last_slot(self) -> Ints:
         return np.searchsorted(self.slot_store, np.arange(len(self)), "right") - 1
+
+    @cached_property
+    def closes_step(self) -> Bools:
+        """Whether each slot is its store's last in its step."""
+        return np.asarray(
+            (np.diff(self.slot_step, append=-1) != 0) | (np.diff(self.slot_store, append=-1) != 0)
+        )
+
+    def seconds(self, step_h: float) -> tuple[Ints, Ints]:
+        """The whole seconds (slot,) from the horizon's start at which each slot begins, and ends."""
+        begin = self.slot_step + self.slot_offset
+        return whole_seconds(begin * step_h), whole_seconds((begin + self.plugged_share) * step_h)
+
+    def while_plugged(self, slot_mw: Floats) -> Floats:
+        """Means over whole steps (slot,) as the powers during the slots themselves."""
+        return np.divide(slot_mw, self.plugged_share, np.zeros(len(slot_mw)), where=self.plugged_share > 0)
 
     def stored_mw(self, p_mw: Floats, store: Ints) -> Floats:
         """The rate at which these powers, positive when discharging, fill these stores."""
@@ -71,26 +95,21 @@ class Stores:
         """
         slots = self.slots_in(steps)
         kept = np.bincount(self.slot_store[slots], minlength=len(self)) > 0
-        cut = (self.slot_step == steps.stop - 1) & ~slots[self.last_slot[self.slot_store]]
-        store, low, high = self.slot_store[cut], self.end_min_mwh.copy(), self.end_max_mwh.copy()
-        low[store] = planned_mwh[cut]
-        high[store] = np.where(self.stay[store] < 0, np.inf, np.maximum(low, self.start_mwh)[store])
-        ends = replace(self, end_min_mwh=low, end_max_mwh=high)
-        by_store = {f.name: getattr(ends, f.name)[kept] for f in fields(self) if f.name not in BY_SLOT}
-        return replace(
-            self,
-            **by_store,
-            slot_store=(np.cumsum(kept) - 1)[self.slot_store[slots]],
-            slot_step=self.slot_step[slots] - steps.start,
-            plugged_share=self.plugged_share[slots],
-            charge_mw=self.charge_mw[slots],
-            discharge_mw=self.discharge_mw[slots],
-        )
+        cut = slots & ~np.roll(slots, -1) & ~slots[self.last_slot[self.slot_store]]
+        store = self.slot_store[cut]
+        low, high, target = self.end_min_mwh.copy(), self.end_max_mwh.copy(), self.end_target_mwh.copy()
+        low[store], high[store], target[store] = planned_mwh[cut], np.inf, -np.inf
+        ends = replace(self, end_min_mwh=low, end_max_mwh=high, end_target_mwh=target)
+        part = {f.name: getattr(ends, f.name)[slots if f.name in BY_SLOT else kept] for f in fields(self)}
+        part["slot_store"] = (np.cumsum(kept) - 1)[part["slot_store"]]
+        part["slot_step"] -= steps.start
+        return Stores(**part)
 
     def without_drift(self, step_h: float) -> "Stores":
         """With each end that rounding has put just out of reach moved to where it can be reached."""
         start = np.clip(self.start_mwh, np.where(self.retention < 1, 0, self.min_mwh), self.max_mwh)
-        most = start + self._gain_mwh(-self.charge_mw, step_h)
+        fixed = self.fixed[self.slot_store]
+        most = start + self._gain_mwh(-np.where(fixed, self.preset_mw, self.charge_mw), step_h)
         least = np.where(self.fixed, most, start + self._gain_mwh(self.discharge_mw, step_h))
 
         def reachable(end_mwh: Floats) -> Floats:
@@ -106,28 +125,42 @@ class Stores:
         The part before the horizon's end aims at that energy again, but needs only what lets it finish.
         """
         carried = self.carried_from >= 0
+        evening = self.carried_from[carried]
         enough = np.clip(self.end_min_mwh - self._gain_mwh(-self.charge_mw, step_h), 0, start_mwh)
-        low, high = self.end_min_mwh.copy(), self.end_max_mwh.copy()
-        low[self.carried_from[carried]] = np.where(self.fixed, start_mwh, enough)[carried]
-        high[self.carried_from[carried]] = start_mwh[carried]
-        none = np.full(len(self), -1)
-        return replace(self, start_mwh=start_mwh, carried_from=none, end_min_mwh=low, end_max_mwh=high)
+        low, high, target = self.end_min_mwh.copy(), self.end_max_mwh.copy(), self.end_target_mwh.copy()
+        low[evening] = np.where(self.fixed & ~self.deferrable, start_mwh, enough)[carried]
+        high[evening] = start_mwh[carried]
+        target[evening] = np.where(self.fixed, -np.inf, start_mwh)[carried]
+        ends = {"end_min_mwh": low, "end_max_mwh": high, "end_target_mwh": target}
+        return replace(self, start_mwh=start_mwh, carried_from=np.full(len(self), -1), **ends)  # type: ignore[arg-type]
 
     def _gain_mwh(self, slot_mw: Floats, step_h: float) -> Floats:
-        gain_mw = np.bincount(self.slot_store, self.stored_mw(slot_mw, self.slot_store), len(self))
-        return np.asarray(gain_mw * step_h, float)
+        """What each store (store,) gains over all its slots at these powers, less its trips."""
+        gain_mwh = self.stored_mw(slot_mw, self.slot_store) * step_h - self.trip_mwh
+        return np.asarray(np.bincount(self.slot_store, gain_mwh, len(self)), float)
 
 
-BY_SLOT = ("slot_store", "slot_step", "plugged_share", "charge_mw", "discharge_mw")
+_FIELDS = [field.name for field in fields(Stores)]
+BY_SLOT = _FIELDS[_FIELDS.index("slot_store") :]
+
+
+def whole_seconds(hours: Floats) -> Ints:
+    """Rounded twice, so that two spellings of one time never fall on different sides of a half second."""
+    return np.rint(np.round(hours * 3600, 4)).astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Stays:
-    """The cohorts of all fleets, in arrays (stay,). Hours count from the horizon's start."""
+    """The stays of all fleets, in arrays (stay,). Hours count from the horizon's start."""
 
     names: tuple[str, ...]
+    vehicle: tuple[str, ...]  # with trips, the vehicle or cohort that several stays share; otherwise empty
+    station: tuple[str, ...]  # as a log names them; otherwise empty
+    connector: tuple[str, ...]
     asset: Ints
     count: Floats  # expected, so not always whole
-    arrival_h: Floats
-    departure_h: Floats  # past the horizon's end where the stay wraps
+    arrival_h: Floats  # 0 if it was plugged in before the start
+    departure_h: Floats  # past the horizon's end where the stay wraps or is cut
+    wraps: Bools  # its time past the horizon's end is scheduled at the horizon's start
+    later_mwh: Floats  # what a stay that the horizon's end cuts has yet to gain after it
     draw: Ints  # stays with the same number share their vehicles at random; -1 if the count is certain

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import mgsim
-from mgsim.audit import flows
-from mgsim.audit.findings import KINDS
+from mgsim.audit import flows, playback
+from mgsim.audit.findings import KINDS, Findings
 from mgsim.simulation import day
+from mgsim.system.profiles import Profiles
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 UNIT = {
@@ -98,8 +99,33 @@ def test_each_break_is_caught(tmp_path, kind, amount, columns):
     assert found > 0 if amount is None else found == pytest.approx(amount)
 
 
+SITE_BREAKS = [
+    ("circuit", 0.03, {"circuit.panel": {"assets": ["cars"], "import_max_mw": 0.07}}),
+    ("chargers", 4, {"ev_fleet.cars.chargers": 6}),
+]
+
+
+@pytest.mark.parametrize(("kind", "amount", "changes"), SITE_BREAKS)
+def test_the_good_schedule_breaks_a_tighter_site(tmp_path, kind, amount, changes):
+    result = audited(tmp_path, GOOD, mgsim.Scenario.load(DAY, changes))
+    assert float(result["violation"].sel(check=kind)) == pytest.approx(amount, abs=1e-3)
+
+
+def test_a_profile_below_the_chargers_minimum_is_caught():
+    system = day.prepare(mgsim.Scenario.load(DAY, {"ev_fleet.cars.charger_min_kw": 4})).system
+    one = np.ones(1, int)
+    profiles, findings = (
+        Profiles(0 * one, 1.0 * one, 0 * one, 3600 * one, 7200 * one, 3e3 * one),
+        Findings(system),
+    )
+    playback.check_chargers(system, profiles, system.stays, findings, turns=True)
+    assert [(v.kind, v.step, round(v.amount, 9)) for v in findings.violations()] == [
+        ("charger minimum", 1, 0.001)
+    ]
+
+
 def test_every_kind_has_a_break_above():
-    assert {kind for kind, *_ in BREAKS} == set(KINDS)
+    assert {kind for kind, *_ in BREAKS + SITE_BREAKS} | {"charger minimum"} == set(KINDS)
 
 
 @pytest.mark.parametrize(("peaker", "cost"), [([0, 0.1, 0.1, 0], 3), ([0, 0, 0.1, 0.1], 7)])

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from mgsim.commands.fit import fit
 from mgsim.errors import InputError
-from mgsim.readers.charging_logs.sessions import read_sessions
 from mgsim.readers.series.read import read_series
 from mgsim.readers.tables.table import read_matrix
+from mgsim.readers.vehicles.sessions import read_sessions
 from mgsim.timegrid import TimeGrid
 
 SEEDS = [

@@ -68,8 +68,11 @@ def read_schedule(path: Path, system: System) -> ScheduleFile:
             [values(name, quantity, d) for name, d in zip(of, defaults)], (len(of), len(table))
         ).T
 
-    # A fleet with a fixed strategy has no choice to report.
-    chooses = np.isin(np.arange(len(system.storage_names)), stores.asset[~stores.fixed])
+    # A fleet with a fixed strategy has no choice to report, unless its vehicles queue.
+    chooses = np.isin(
+        np.arange(len(system.storage_names)),
+        stores.asset[~stores.fixed | stores.deferrable & np.isfinite(system.chargers.number[stores.asset])],
+    )
     needed = [*sources.names, *(name for name, free in zip(system.storage_names, chooses) if free)]
     if missing := [name for name in needed if (name, "p") not in headings]:
         raise InputError(
@@ -81,7 +84,7 @@ def read_schedule(path: Path, system: System) -> ScheduleFile:
         p_mw=columns(sources.names, "p", 0.0),
         q_mvar=columns(sources.names, "q", sources.fixed_q_mvar(sources.p_max_mw)),
         on=columns(sources.names, "on", np.nan),
-        storage_mw=columns(system.storage_names, "p", -system.storage_mw(stores.charge_mw)),
+        storage_mw=columns(system.storage_names, "p", -system.storage_mw(stores.preset_mw)),
         tie_mw=values("grid", "p", 0.0) if ("grid", "p") in headings else None,
         unserved_mw=unserved_mw,
         unit_mw=max(

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from mgsim.arrays import Floats
 from mgsim.output.charts.canvas import Canvas, text
-from mgsim.output.timeline import LONGEST_DAY_H, hh_mm, time_grid
+from mgsim.output.timeline import LONGEST_DAY_H, time_grid
+from mgsim.timegrid import clock_text
 
 _MAX_BLOCKS = 400
 _BLOCKS_H = (0.25, 1, 3, 24, 168)
@@ -66,12 +67,13 @@ class TimeAxis:
             }
         else:
             every = every or 24 * math.ceil(days / (most - 1))
-            ticks = {time.elapsed_h(h): self._shown(h) for h in (every * np.arange(most + 1)).tolist()}
-        return {hours: label for hours, label in ticks.items() if hours <= time.horizon_h + 1e-9}
+            clocks_h = every * (math.ceil(time.start_h / every) + np.arange(most + 1))
+            ticks = {time.elapsed_h(h): self._shown(h) for h in clocks_h.tolist()}
+        return {hours: label for hours, label in ticks.items() if 0 <= hours <= time.horizon_h + 1e-9}
 
     def _shown(self, clock_h: float) -> str:
         day, minutes = divmod(round(clock_h * 60), 1440)
         if minutes or self.grid.horizon_h <= LONGEST_DAY_H:
-            return "24:00" if (day, minutes) == (1, 0) else hh_mm(minutes)
+            return "24:00" if (day, minutes) == (1, 0) else clock_text(minutes / 60)
         date = self.grid.date and self.grid.date + dt.timedelta(day)
         return f"{date.day} {date:%b}" if date else f"day {day + 1}"

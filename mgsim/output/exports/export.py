@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import math
 import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ import xarray as xr
 from mgsim.errors import InputError
 from mgsim.output import summary
 from mgsim.output.atomic import Writer, write_file
-from mgsim.output.exports import ocpp, tables
+from mgsim.output.exports import tables
 from mgsim.output.netcdf import Result, as_tree, kind_of, loaded, root_of
 from mgsim.output.summary import Units
 from mgsim.output.timeline import horizon_text
 
+_OCPP = {"ocpp16": "1.6", "ocpp201": "2.0.1", "ocpp21": "2.1"}
 # What each format is called when it is written into a folder.
-FILES = {name: f"export.{name}" for name in ("csv", "xlsx", "json")} | {v: f"{v}.json" for v in ocpp.VERSIONS}
+FILES = {name: f"export.{name}" for name in ("csv", "xlsx", "json")} | {v: f"{v}.json" for v in _OCPP}
 
 _UNITS = {"mw": tables.MEGA, "kw": Units("k", 1e3)}
 _TOTALS = ("feasible", "total_cost", "total_emission", "objective", "lower_bound", "gap")
@@ -36,36 +38,45 @@ def export(
     fleet: str | None = None,
     date: dt.date | str | None = None,
     timezone: str | None = None,
+    max_periods: int | None = None,
 ) -> Path:
     """Write a result, or a saved one, to a file or into a folder, and return the file.
 
     `format` is csv, xlsx, json, ocpp16, ocpp201 or ocpp21; by default the file's ending says. Tables are in
-    the `unit` MW, or kW. OCPP profiles can be of one `fleet`; `date` and `timezone` place an undated run's.
+    the `unit` MW, or kW. OCPP profiles are in W, or A, and have at most `max_periods` periods. They can be of
+    one `fleet`; `date` and `timezone` place an undated run's. Read the `notes` in their file.
     """
+    options = {"unit": unit, "hourly": hourly, "max_periods": max_periods, "fleet": fleet}
+    return export_with_notes(result, path, format, options | {"date": date, "timezone": timezone})[0]
+
+
+def export_with_notes(
+    result: Result | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    format: str | None,
+    options: dict[str, Any],
+) -> tuple[Path, list[str]]:
+    """Do as `export` does with its keywords as `options`, and return the export's notes too."""
     form, file = _destination(Path(path), format)
-    found = loaded(result)
-    kind, options = (
-        kind_of(found),
-        {"unit": unit, "hourly": hourly, "fleet": fleet, "date": date, "timezone": timezone},
-    )
-    if kind != "run":
-        if form in ocpp.VERSIONS or kind == "fit":
+    found, notes = loaded(result), []
+    if (kind := kind_of(found)) != "run":
+        if form in _OCPP or kind == "fit":
             raise InputError(f"A {kind} study can't be exported as {form}. Give the result of a run.")
         _require_only(options, (), f"a {kind} study")
         write = _study(root_of(found), form)
-    elif form in ocpp.VERSIONS:
-        _require_only(options, ("hourly", "fleet", "date", "timezone"), "OCPP, which is in watts")
-        day = None if date is None else str(date)
-        write = _json(
-            ocpp.charging_profiles(as_tree(found), ocpp.VERSIONS[form], hourly, fleet, day, timezone)
-        )
+    elif form in _OCPP:
+        from mgsim.output.exports.ocpp.document import Options, charging_document  # numba is slow to import
+
+        asked = replace(Options(**options), date=options["date"] and str(options["date"]))
+        document = charging_document(as_tree(found), _OCPP[form], asked)
+        write, notes = _json(document), document["notes"]
     else:
         _require_only(options, ("unit", "hourly"), f"{form}, only to OCPP")
-        if (units := _UNITS.get((unit or "MW").lower())) is None:
-            raise InputError(f"--unit {unit}: choose kW or MW.")
-        write = _run(as_tree(found), form, units, hourly)
+        if (units := _UNITS.get((options["unit"] or "MW").lower())) is None:
+            raise InputError(f"--unit {options['unit']}: choose kW or MW.")
+        write = _run(as_tree(found), form, units, options["hourly"])
     write_file(file, write)
-    return file
+    return file, notes
 
 
 def _destination(path: Path, format: str | None) -> tuple[str, Path]:
@@ -83,7 +94,7 @@ def _destination(path: Path, format: str | None) -> tuple[str, Path]:
 
 def _require_only(options: dict[str, Any], allowed: tuple[str, ...], what: str) -> None:
     if others := [name for name, value in options.items() if value and name not in allowed]:
-        raise InputError(f"--{others[0]} doesn't apply to {what}. Leave it out.")
+        raise InputError(f"--{others[0].replace('_', '-')} doesn't apply to {what}. Leave it out.")
 
 
 def _run(result: xr.DataTree, form: str, units: Units, hourly: bool) -> Writer:

@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from mgsim.output import summary
-from mgsim.output.charts import money, network, stores, supply
+from mgsim.output.charts import depot, money, network, stores, supply
 from mgsim.output.charts.canvas import Chart
 from mgsim.output.report.page import Page, Tile, pictures
 from mgsim.output.report.run_tables import asset_table, time_table
@@ -34,8 +34,11 @@ def run_page(result: xr.DataTree) -> Page:
         mixed: list[Chart] = [supply.dispatch] * (set(result["kind"].to_numpy()) != {"generator"})
         charts = pictures(result, [supply.generators], [*mixed, *common])
     else:
-        assets = [stores.storage, stores.vehicles, supply.renewables, supply.generators]
-        charts = pictures(result, [supply.dispatch], [*assets, *common, money.marginal_price])
+        windows: list[Chart] = [stores.vehicles] * (not depot.has_trips(result).all())
+        assets = [stores.storage, *windows, supply.renewables, supply.generators]
+        charts = pictures(
+            result, [supply.dispatch, depot.vehicle_days], [*assets, *common, money.marginal_price]
+        )
     return Page(
         kind="Day-ahead schedule" if "gap" in result else "Audited schedule",
         title=result.attrs["title"],

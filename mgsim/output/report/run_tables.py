@@ -9,8 +9,8 @@ from mgsim.output.charts.canvas import short
 from mgsim.output.charts.money import cost_parts, has_marginal_prices
 from mgsim.output.exports.tables import Rows
 from mgsim.output.summary import KIND_NAMES, NEGLIGIBLE, Columns, Table, Units, column, money_column
-from mgsim.output.timeline import LONGEST_DAY_H, hh_mm, local_starts
-from mgsim.timegrid import TimeGrid
+from mgsim.output.timeline import LONGEST_DAY_H, local_starts
+from mgsim.timegrid import TimeGrid, clock_text
 
 Series = list[tuple[str, Floats]]  # a heading and its values
 
@@ -99,9 +99,9 @@ def _row_labels(time: TimeGrid) -> tuple[pd.Index, str]:
     span = 0 if time.steps <= _MAX_ROWS else 1 if time.horizon_h <= 24 * _MAX_DAILY_ROWS else 2
     title = ("Hour by hour" if time.step_h == 1 else "Step by step", "Day by day", "Month by month")[span]
     if time.date is None:
-        minutes = np.rint(time.edges_h[:-1] * 60).astype(int)
+        minutes = np.rint((time.start_h + time.edges_h[:-1]) * 60).astype(int)
         days = [f"day {day + 1}" for day in (minutes // 1440 if span < 2 else minutes // 1440 // 30 * 30)]
-        clocks = list(map(hh_mm, minutes))
+        clocks = list(map(clock_text, minutes / 60))
         both = clocks if time.horizon_h <= 24 else list(map(", ".join, zip(days, clocks)))
         return pd.Index(days if span else both), title
     starts = local_starts(time)

@@ -83,7 +83,7 @@ def solve_linearised(
         if found is None:
             break
         stalled = last and not free and search_limits.gap_closed(last.objective, found.objective, size)
-        last, options = found, replace(options, elastic=found.relaxes_limits)
+        last, options = found, replace(options, elastic=found.needs_slack)
         if not free:
             trust_weight *= _TRUST_GROWTH_WITH_SLACK if found.relaxes_limits else _TRUST_GROWTH
         if not search_limits.final and not _flow_mismatch(system, found, first_step=True):

@@ -21,7 +21,8 @@ class RelaxationRank(IntEnum):
     BALANCE = 0
     LOAD = 1
     VEHICLES = 2
-    LIMITS = 3
+    WAITING = 3  # of vehicles with a fixed strategy, in an outage or a queue; this breaks no limit
+    LIMITS = 4
 
 
 class ModelBuilder:

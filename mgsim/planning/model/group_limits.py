@@ -4,32 +4,32 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
+from mgsim.planning.model.moments import add_moment_limit
 from mgsim.planning.model.sources import SourceModel
 from mgsim.planning.model.stores import StoreModel
+from mgsim.planning.solvers.program import Term
 
 
 def add_group_limits(builder: ModelBuilder, units: SourceModel, storage: StoreModel, shed: Ints) -> None:
     """`shed` (time,) holds the variables for the share of the load that is shed."""
     program, system, groups = builder.program, builder.system, builder.system.groups
-    forced_mw = _forced_excess_mw(builder, units, storage)
+    idle_mw = _idle_excess_mw(builder, units, storage)
     for group, limit in enumerate(groups.limits):
-        excess = builder.power_slack(RelaxationRank.LIMITS, forced_mw[:, group] if limit.firm else np.inf)
-        rows = program.rows(
-            -np.inf,
-            groups.high_mw[:, group] - system.group_load_mw[:, group],
-            (-1, excess),
-            (-system.group_sheddable_mw[:, group], shed),
-        )
-        program.add(
-            rows[:, None],
+        high_mw = groups.high_mw[:, group] - system.group_load_mw[:, group]
+        forced_mw = idle_mw[:, group] if limit.firm else np.full(builder.steps, np.inf)
+        members: list[Term] = [
+            (-system.group_sheddable_mw[:, group, None], shed[:, None]),
             (groups.output[group], units.p),
             (groups.running[group], units.on),
             (groups.storage[group], storage.power),
-        )
+        ]
+        excess = builder.power_slack(RelaxationRank.LIMITS, forced_mw.clip(0))
+        program.add(program.rows(-np.inf, high_mw, (-1, excess))[:, None], *members)
+        add_moment_limit(builder, storage, 2 + group, high_mw, members, RelaxationRank.LIMITS, forced_mw)
 
 
-def _forced_excess_mw(builder: ModelBuilder, units: SourceModel, storage: StoreModel) -> Floats:
-    """The excess (time, group) with the sources at their least output and the flexible stores idle."""
+def _idle_excess_mw(builder: ModelBuilder, units: SourceModel, storage: StoreModel) -> Floats:
+    """Each sum less its limit (time, group), with the sources at their least and the flexible stores idle."""
     system, groups = builder.system, builder.system.groups
     assets_mw = builder.program.low[units.p] @ groups.output.T - storage.fixed_mw @ groups.storage.T
-    return np.asarray(np.maximum(system.group_load_mw + assets_mw - groups.high_mw, 0))
+    return np.asarray(system.group_load_mw + assets_mw - groups.high_mw)

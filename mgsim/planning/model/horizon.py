@@ -8,6 +8,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.planning.model.builder import NEGLIGIBLE_SLACK, ModelBuilder, RelaxationRank
+from mgsim.planning.model.chargers import add_charger_limits
 from mgsim.planning.model.group_limits import add_group_limits
 from mgsim.planning.model.nonconvexity import NonConvexity
 from mgsim.planning.model.sources import SourceModel
@@ -61,6 +62,11 @@ class SolvedPlan:
 
     @property
     def relaxes_limits(self) -> bool:
+        return bool(np.delete(self.slack, RelaxationRank.WAITING).max() > NEGLIGIBLE_SLACK)
+
+    @property
+    def needs_slack(self) -> bool:
+        """Whether only an elastic model has this plan among its solutions."""
         return bool(self.slack.max() > NEGLIGIBLE_SLACK)
 
     def beats(self, other: "SolvedPlan") -> bool:
@@ -94,6 +100,7 @@ class HorizonModel:
         )
         program.add(self._balance[:, None], (1, units.p), (1, storage.power))
         add_group_limits(builder, units, storage, self._shed)
+        add_charger_limits(builder, storage)
         losses(builder, BalanceVariables(units, storage.power, self._shed, self._loss))
 
         self._cap, self._cap_size = None, 0.0

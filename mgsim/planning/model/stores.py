@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Floats, Ints
 from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
 from mgsim.planning.model.exclusive_pairs import ExclusivePairs
 
@@ -15,6 +15,7 @@ _LEAST_COUNT = 1e-6
 # For scaling: a store's typical power is at least this share of its rating, and its typical energy at most
 # these hours of that power.
 _LEAST_SCALE, _SCALE_H = 1e-3, 24
+_ENERGY_NOISE = 1e-9  # share of a store's typical energy by which rounding may miss its preset energy
 
 
 class StoreModel:
@@ -24,11 +25,15 @@ class StoreModel:
         program, system, h = builder.program, builder.system, builder.step_h
         stores = self._stores = system.stores
         self._step_h, store = h, stores.slot_store
-        size_mw = np.maximum.reduceat(stores.charge_mw, stores.first_slot) if len(stores) else np.zeros(0)
+        # One number for all of a store's slots in one step.
+        in_step: Ints = np.cumsum(stores.closes_step) - stores.closes_step
+        size_mw = np.zeros(len(stores))
+        np.maximum.at(size_mw, store, np.bincount(in_step, stores.charge_mw)[in_step])
         size_mw = np.minimum(size_mw, np.maximum(stores.max_mwh / h, _LEAST_SCALE * size_mw))
         size_mwh, count = np.minimum(stores.max_mwh, _SCALE_H * size_mw), stores.count[store]
-        forced = stores.charge_mw * (stores.fixed[store] & (not builder.elastic))
-        self.charge = program.variables(forced, stores.charge_mw, size_mw[store])
+        preset = stores.fixed[store] & (not builder.elastic)
+        most_mw = np.where(preset, stores.preset_mw, stores.charge_mw)
+        self.charge = program.variables(stores.preset_mw * preset, most_mw, size_mw[store])
         self.discharge = program.variables(0.0, stores.discharge_mw, size_mw[store])
 
         # Without supply, self-discharge can take a battery below its floor.
@@ -53,7 +58,20 @@ class StoreModel:
         self._before[stores.first_slot] = self.start
         into, out = stores.charge_efficiency[store], stores.discharge_efficiency[store]
         kept = (-stores.retention[store], self._before)
-        program.rows(0, 0, (1, self.energy), kept, (-h * into, self.charge), (h / out, self.discharge))
+        used_mwh = np.roll(stores.trip_mwh, 1)
+        used_mwh[stores.first_slot] = 0
+        gains = (-h * into, self.charge), (h / out, self.discharge)
+        balance = program.rows(-used_mwh, -used_mwh, (1, self.energy), kept, *gains)
+        # A vehicle that lacks energy for a trip is counted as short, and comes back at its floor.
+        self._back = np.flatnonzero(used_mwh)
+        trip_mwh, driver = used_mwh[self._back], store[self._back]
+        self._lack = builder.slack(RelaxationRank.VEHICLES, trip_mwh, size_mwh[driver], weight[driver])
+        program.add(balance[self._back], (-1, self._lack))
+        program.rows(
+            stores.min_mwh[driver] + trip_mwh, np.inf, (1, self._before[self._back]), (1, self._lack)
+        )
+        self._add_taper(builder)
+        self._add_waiting(builder, size_mwh[store], weight[store])
         for rank, chosen in (
             (RelaxationRank.VEHICLES, stores.stay >= 0),
             (RelaxationRank.LIMITS, stores.stay < 0),
@@ -63,9 +81,9 @@ class StoreModel:
             program.rows(
                 stores.end_min_mwh[chosen], stores.end_max_mwh[chosen], (1, last[chosen]), (1, short)
             )
-        has_target = np.isfinite(stores.end_max_mwh) & (stores.end_max_mwh > stores.end_min_mwh)
-        missed = program.variables(0.0, stores.end_max_mwh[has_target], size_mwh[has_target])
-        program.rows(stores.end_max_mwh[has_target], np.inf, (1, last[has_target]), (1, missed))
+        has_target = stores.end_target_mwh > stores.end_min_mwh
+        missed = program.variables(0.0, stores.end_target_mwh[has_target], size_mwh[has_target])
+        program.rows(stores.end_target_mwh[has_target], np.inf, (1, last[has_target]), (1, missed))
         builder.costs.append(
             (
                 _TARGET_PENALTY * system.typical_price * np.maximum(stores.count[has_target], _LEAST_COUNT),
@@ -76,9 +94,7 @@ class StoreModel:
         self.most_drawn_mw, self.most_given_mw = map(
             system.storage_mw, (stores.charge_mw, stores.discharge_mw)
         )
-        self.fixed_mw = system.storage_mw(
-            stores.charge_mw * stores.fixed[store]
-        )  # what fixed strategies draw
+        self.fixed_mw = system.storage_mw(stores.preset_mw)  # what fixed strategies draw
         self.power = program.variables(np.full(self.most_drawn_mw.shape, -np.inf), np.inf, system.typical_mw)
         rows = program.rows(0, 0, (-1, self.power))
         program.add(
@@ -90,6 +106,36 @@ class StoreModel:
             self._add_smoothing_tie_break(builder)
         waste = (1 / out - into) * count / system.typical_mw
         self.exclusive = ExclusivePairs(builder, self.charge, self.discharge, waste, 1 / (into * out))
+
+    def _add_taper(self, builder: ModelBuilder) -> None:
+        """A slot's power may not exceed what the taper allows at the slot's end, and so all through it."""
+        stores, store = self._stores, self._stores.slot_store
+        slope = builder.system.chargers.taper_per_h(stores.asset, stores.max_mwh)[store]
+        # A preset power has the taper in it already, unless the vehicle falls behind.
+        slots = np.flatnonzero(
+            np.isfinite(slope) & (~stores.fixed | stores.deferrable & builder.elastic)[store]
+        )
+        slope = slope[slots] * stores.plugged_share[slots]
+        builder.program.rows(
+            -np.inf,
+            slope * stores.max_mwh[store[slots]],
+            (1, self.charge[slots]),
+            (slope, self.energy[slots]),
+        )
+
+    def _add_waiting(self, builder: ModelBuilder, size_mwh: Floats, weight: Floats) -> None:
+        """A fixed strategy that is held up lags behind its preset energy as little as it can.
+
+        The arguments (slot,) are each store's typical energy, and the weight of one MWh of its slack.
+        """
+        stores, store = self._stores, self._stores.slot_store
+        slots = np.flatnonzero(stores.deferrable[store])
+        preset_mwh, noise_mwh = stores.preset_mwh[slots], _ENERGY_NOISE * size_mwh[slots]
+        lasting = weight[slots] * stores.plugged_share[slots]
+        lag = builder.slack(RelaxationRank.WAITING, preset_mwh, size_mwh[slots], lasting)
+        builder.program.rows(
+            preset_mwh - noise_mwh, preset_mwh + noise_mwh, (1, self.energy[slots]), (1, lag)
+        )
 
     def _add_smoothing_tie_break(self, builder: ModelBuilder) -> None:
         """Of equal schedules, prefer the one that changes least. The conic solver does so by itself."""
@@ -106,7 +152,9 @@ class StoreModel:
     def slot_mw(self, x: Floats) -> Floats:
         """The one-way powers that give this point's energies."""
         stores, store = self._stores, self._stores.slot_store
-        gain_mw = (x[self.energy] - stores.retention[store] * x[self._before]) / self._step_h
+        gain_mwh = x[self.energy] - stores.retention[store] * x[self._before]
+        gain_mwh[self._back] += stores.trip_mwh[self._back - 1] - x[self._lack]
+        gain_mw = gain_mwh / self._step_h
         into, out = stores.charge_efficiency[store], stores.discharge_efficiency[store]
         return np.clip(
             np.where(gain_mw > 0, -gain_mw / into, -gain_mw * out), -stores.charge_mw, stores.discharge_mw

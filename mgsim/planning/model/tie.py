@@ -5,6 +5,7 @@ import numpy as np
 from mgsim.arrays import Bools, Floats
 from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
 from mgsim.planning.model.exclusive_pairs import ExclusivePairs
+from mgsim.planning.model.moments import add_moment_limit
 from mgsim.planning.model.period_charges import add_period_charges
 from mgsim.planning.model.stores import StoreModel
 from mgsim.system.model import Kron, System
@@ -52,6 +53,13 @@ class TieModel:
         builder.emissions += [(h * tie.emission, self.bought), (h * tie.emission, overdrawn)]
         add_period_charges(builder, np.array([self.bought, overdrawn]))
         gain = np.maximum((export_price - import_price) / system.typical_price, tie.emission < 0)
+        # Within a step, the imports rise by what the vehicles then draw above their mean, and so on.
+        exchange = [*imports, (-1, self.sold)]
+        import_max, export_max = np.where(tie.connected, [tie.import_max_mw, tie.export_max_mw], np.inf)
+        fixed_mw, any_mw = storage.fixed_mw.sum(axis=1), np.full(builder.steps, np.inf)
+        add_moment_limit(builder, storage, 0, import_max, [*exchange], RelaxationRank.LIMITS, fixed_mw)
+        exchange = [(-sign, variables) for sign, variables in exchange]
+        add_moment_limit(builder, storage, 1, export_max, [*exchange], RelaxationRank.BALANCE, any_mw)
         self.exclusive = ExclusivePairs(builder, self.bought, self.sold, gain / size, np.ones(builder.steps))
 
     def imbalance_mw(self, x: Floats, connected: Bools) -> Floats:

@@ -64,7 +64,7 @@ def with_valve_points(
     if small and not is_large(system) and not search.finished:
         exact = solve_with_losses(
             system,
-            Options(elastic=first.relaxes_limits),
+            Options(elastic=first.needs_slack),
             replace(search_limits, rounds=_EXACT_ROUNDS),
             valves=True,
         )
@@ -79,7 +79,7 @@ class _ValvePointSearch:
     """The searches move only sources and the grid. The polish moves everything, and keeps every limit."""
 
     def __init__(self, system: System, first: SolvedPlan, search_limits: SearchLimits) -> None:
-        self._system, self._search_limits, self._elastic = system, search_limits, first.relaxes_limits
+        self._system, self._search_limits, self._elastic = system, search_limits, first.needs_slack
         self._bracket = [0.0, np.inf]  # prices of emission at which the search ends above, and below, the cap
         self._set_price(first.emission_shadow)
         self.best, self.bound, self.nonconvex = first, first.bound, cost_curves.is_nonconvex(self._curves)
@@ -119,7 +119,7 @@ class _ValvePointSearch:
                 )
             else:
                 answer = solve_with_losses(system, options, self._search_limits)
-            if answer is None or answer.relaxes_limits > self._elastic:
+            if answer is None or answer.needs_slack > self._elastic:
                 return
             self.take(answer)
             still = np.abs(answer.schedule.p_mw - p_mw).max() <= _STILL * self._system.typical_mw

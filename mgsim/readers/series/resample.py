@@ -11,7 +11,7 @@ from mgsim.readers.series.time_series import TimeSeries
 from mgsim.readers.times import dates, zones
 from mgsim.readers.times.zones import DAY, HOUR
 from mgsim.text import counted
-from mgsim.timegrid import TimeGrid
+from mgsim.timegrid import TimeGrid, clock_text
 
 _FILL_ADVICE = 'Fill it in, or set fill = "interpolate", "previous" or a number'
 
@@ -84,20 +84,22 @@ def _interval_at(series: TimeSeries, times: Floats) -> Ints:
 
 def _origin(series: TimeSeries, grid: TimeGrid) -> tuple[float, list[str]]:
     """The horizon's start: in UTC if it has a date, and otherwise on the series' axis."""
+    start = grid.start_h * HOUR
     if series.axis == "elapsed" or (series.axis == "day" and grid.date is None):
-        return 0.0, []
+        return start * (series.axis == "day"), []
     if grid.date is not None:
         return grid.edges_utc[0].timestamp(), []
     first, last = series.start[:1], series.start[-1] + series.length[-1]
     zone: dt.tzinfo = dt.UTC
     if series.axis == "utc" and series.clock:
         zone = series.clock.zone if grid.timezone == "UTC" else zones.named_zone(grid.timezone)
-    midnight = np.ceil((first + zones.offset_at(first, zone)) / DAY) * DAY
-    origin = float(zones.instant(midnight, zone)[0])
-    if not 0 <= last - origin - grid.horizon_h * HOUR < DAY / 2:
+    on_clock = np.ceil((first + zones.offset_at(first, zone) - start) / DAY) * DAY + start
+    origin = float(zones.instant(on_clock, zone)[0])
+    # A horizon that starts later than midnight lies within whole days of the file.
+    if not 0 <= last - origin - grid.horizon_h * HOUR < (DAY if start else DAY / 2):
         raise series.table.error(
             f"runs from {format_span(series)}, which is not just the horizon's "
-            f"{grid.horizon_h:g} hours from a midnight. "
+            f"{grid.horizon_h:g} hours from {clock_text(grid.start_h) if start else 'a midnight'}. "
             "Say which day is meant with time.date, and its zone with time.timezone."
         )
     return origin, [f"the scenario has no date, so it starts at {format_time(series, origin)}"]
@@ -106,7 +108,7 @@ def _origin(series: TimeSeries, grid: TimeGrid) -> tuple[float, list[str]]:
 def _recurring(series: TimeSeries, grid: TimeGrid, edges: Floats, origin: float) -> tuple[Pieces, list[str]]:
     """Cut the horizon for a daily profile or a typical year, matching by clock time and calendar date."""
     grain = max(int(np.gcd.reduce(np.r_[series.start, series.end, 900].astype(np.int64))), 60)
-    cuts = np.union1d(edges, np.arange(0, edges[-1], grain))
+    cuts = np.union1d(edges, np.arange(-grid.start_h * HOUR % grain, edges[-1], grain))
     middle, remarks = origin + (cuts[1:] + cuts[:-1]) / 2, []
     if grid.date is not None:
         zone = series.clock.zone if series.clock else zones.named_zone(grid.timezone)

@@ -1,20 +1,26 @@
 """From a valid scenario to a System."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from mgsim import limits
+from mgsim.arrays import Bools, Floats
 from mgsim.errors import Problems
 from mgsim.powerflow.network import Network
 from mgsim.scenario.schema import ASSETS, Grid, Spec
+from mgsim.system.group_limits import GroupLimits
 from mgsim.system.lowering.emission_price import emission_price
 from mgsim.system.lowering.group_limits import lower_group_limits
 from mgsim.system.lowering.sources import by_step, lower_sources
 from mgsim.system.lowering.stores import StorageBuilder
 from mgsim.system.model import Connections, Kron, Loads, System
 from mgsim.system.period_charges import PeriodCharge
+from mgsim.system.sources import Sources
 from mgsim.system.tie import Tie
+
+_LOAD_REACH = 4  # standard deviations by which a sampled load may be off; further is one step in 15,000
 
 
 def lower(spec: Spec, origin: str = "") -> System:
@@ -30,15 +36,16 @@ def lower(spec: Spec, origin: str = "") -> System:
     problems.raise_any()
     notes: list[str] = []
     sources, weather = lower_sources(spec, notes)
-    storage = StorageBuilder(spec, problems)
     loads, connections = _loads(spec, network, problems), _connections(spec, network, problems)
+    tie, groups = _tie(spec), lower_group_limits(spec, sources)
+    may_bind = partial(_may_bind, spec, network, sources, loads, tie, groups)
+    storage = StorageBuilder(spec, tie.connected, may_bind, problems)
     price = spec.objective.emission_price
     if isinstance(price, str):
         own_mw = network.load.real.sum() if network else 0.0
         with problems.at("objective.emission_price"):
             price = emission_price(price, sources, (own_mw * loads.scale + loads.site.real.sum(axis=1)).max())
     problems.raise_any()
-    tie = _tie(spec)
     if network and not tie.connected.all():
         notes.append(
             "without the grid, the source bus is taken to hold the voltage and balance reactive power"
@@ -48,6 +55,7 @@ def lower(spec: Spec, origin: str = "") -> System:
         sources=sources,
         stores=storage.stores,
         stays=storage.stays,
+        chargers=storage.chargers,
         storage_names=(*spec.battery, *spec.ev_fleet),
         storage_kinds=("battery",) * len(spec.battery) + ("ev_fleet",) * len(spec.ev_fleet),
         tie=tie,
@@ -57,7 +65,7 @@ def lower(spec: Spec, origin: str = "") -> System:
         v_min_pu=spec.network.v_min_pu if spec.network else 0.0,
         v_max_pu=spec.network.v_max_pu if spec.network else math.inf,
         kron=_kron(spec, len(sources)),
-        groups=lower_group_limits(spec, sources),
+        groups=groups,
         emission_max=spec.limits.emission_max,
         cost_weight=spec.objective.cost_weight,
         emission_weight=spec.objective.emission_weight * float(price),
@@ -65,8 +73,38 @@ def lower(spec: Spec, origin: str = "") -> System:
         emission_unit=spec.header.emission_unit,
         weather=weather,
         uncertainty=spec.uncertainty,
-        notes=(*notes, *storage.notes),
+        notes=(*spec.notes, *notes, *storage.notes),
+        slots_exact=storage.slots_exact,
     )
+
+
+def _may_bind(
+    spec: Spec,
+    network: Network | None,
+    sources: Sources,
+    loads: Loads,
+    tie: Tie,
+    groups: GroupLimits,
+    draw_mw: Floats,
+    feed_mw: Floats,
+) -> Bools:
+    """The steps (time,) in which a limit that holds at every moment could be reached.
+
+    `draw_mw` and `feed_mw` (time, asset) are the most that the batteries and fleets can draw and feed.
+    """
+    spread_mw = _LOAD_REACH * spec.uncertainty.load_std_share * np.abs(loads.site.real)
+    least_mw, most_mw = loads.site.real - spread_mw, loads.site.real + spread_mw
+    imports_mw = most_mw.sum(axis=1) + draw_mw.sum(axis=1)
+    exports_mw = sources.rated_mw.sum() + feed_mw.sum(axis=1) - least_mw.sum(axis=1)
+    if network or spec.losses:  # the losses have no simple limit
+        imports_mw = exports_mw = np.full(len(imports_mw), np.inf)
+    binding = tie.connected & ((imports_mw > tie.import_max_mw) | (exports_mw > tie.export_max_mw))
+    for group in np.flatnonzero([limit.every_moment for limit in groups.limits]):
+        storage, load = groups.storage[group], groups.loads[group]
+        total_mw = np.maximum(storage * feed_mw, -storage * draw_mw).sum(axis=1)
+        total_mw += np.maximum(load * most_mw, load * least_mw).clip(0).sum(axis=1)
+        binding |= total_mw + sources.rated_mw @ groups.output[group].clip(0) > groups.high_mw[:, group]
+    return np.asarray(binding)
 
 
 def _node(network: Network | None, bus: int | str, place: str, problems: Problems) -> int:

@@ -9,7 +9,7 @@ from mgsim.arrays import Floats
 from mgsim.scenario.assets import Generator, Pv, Wind
 from mgsim.scenario.consistency import merged_zones
 from mgsim.scenario.schema import Spec
-from mgsim.scenario.values import Values
+from mgsim.scenario.values import StepValues, Values, is_clock_hours
 from mgsim.system.model import Weather
 from mgsim.system.sources import Commitment, Sources
 from mgsim.system.weather import States, fits_no_beta, solar_states, wind_states
@@ -20,7 +20,8 @@ def by_step(values: Values, time: TimeGrid) -> Floats:
     """A series as (time,)."""
     if not isinstance(values, tuple):
         return np.full(time.steps, values, float)
-    return np.array(values) if len(values) == time.steps else time.from_clock_hours(np.array(values))
+    on_clock = not isinstance(values, StepValues) and is_clock_hours(len(values), time)
+    return time.from_clock_hours(np.array(values)) if on_clock else np.array(values)
 
 
 def lower_sources(spec: Spec, notes: list[str]) -> tuple[Sources, tuple[Weather, ...]]:

@@ -1,79 +1,113 @@
 """Lowers batteries and fleets to stores."""
 
+import math
+from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from mgsim import limits
-from mgsim.arrays import Floats
+from mgsim.arrays import Bools, Floats
 from mgsim.errors import Problems
 from mgsim.scenario.assets import Battery, Fleet, Storage
 from mgsim.scenario.schema import Spec
-from mgsim.system.lowering.cohorts import Cohort, charger_limits, cohorts
+from mgsim.system.chargers import Chargers
+from mgsim.system.lowering.vehicles.cohort import Cohort, Stay
+from mgsim.system.lowering.vehicles.cuts import event_cuts_h, present, taper_cuts_h
+from mgsim.system.lowering.vehicles.slots import cohort_slots, is_fixed, may_wait
+from mgsim.system.lowering.vehicles.stays import single_stays
+from mgsim.system.lowering.vehicles.timetable import timetable_cohorts
 from mgsim.system.stores import BY_SLOT, Stays, Stores
-from mgsim.timegrid import TimeGrid
 
-_TYPES = {"asset": int, "stay": int, "carried_from": int, "fixed": bool, "slot_store": int, "slot_step": int}
+_TYPES: dict[str, type] = dict.fromkeys(("fixed", "deferrable"), bool)
+_TYPES |= dict.fromkeys(("asset", "stay", "carried_from", "slot_store", "slot_stay", "slot_step"), int)
+# Vehicles that take turns get a profile each. Past this many at one time they take them in teams, which
+# bounds the time and memory of the layout.
+_MOST_TEAMS = 2_000
 
 
 class StorageBuilder:
-    """`stores` and `stays` hold the scenario's batteries and then its fleets."""
+    """`stores`, `stays` and `chargers` hold the scenario's batteries and then its fleets.
 
-    def __init__(self, spec: Spec, problems: Problems) -> None:
+    `connected` (time,) is whether the grid is there. `may_bind` is given the most that each asset can draw
+    and feed (time, asset), and says in which steps (time,) a limit on power could be reached.
+    """
+
+    def __init__(
+        self, spec: Spec, connected: Bools, may_bind: Callable[[Floats, Floats], Bools], problems: Problems
+    ) -> None:
         self.notes: list[str] = []
-        self._time: TimeGrid = spec.time
-        self._columns: dict[str, list[Any]] = {name: [] for name in Stores.__dataclass_fields__}
-        self._cohorts: list[tuple[int, Cohort]] = []
+        self._time, self._connected = spec.time, connected
+        self._columns: dict[str, list[Any]] = {field.name: [] for field in fields(Stores)}
+        self._stays: list[tuple[int, Cohort, Stay]] = []
         self._slots = 0
         for asset, battery in enumerate(spec.battery.values()):
-            self._battery(asset, battery)
-        for asset, (name, fleet) in enumerate(spec.ev_fleet.items(), len(spec.battery)):
-            with problems.at(f"ev_fleet.{name}"):
-                self.notes += [f"ev_fleet.{name}: {note}" for note in self._fleet(asset, fleet)]
+            self._add_battery(asset, battery)
+        fleets = [
+            (fleet, self._cohorts(name, fleet, spec, problems)) for name, fleet in spec.ev_fleet.items()
+        ]
+        plugged = np.ones((spec.time.steps, len(spec.battery) + len(fleets)))
+        for column, (_, cohorts) in zip(plugged.T[len(spec.battery) :], fleets):
+            column[:] = present(cohorts, spec.time)
+        self.chargers = _chargers(spec, plugged.max(axis=0, initial=1))
+        feeds = [True] * len(spec.battery) + [fleet.strategy == "v2g" for fleet, _ in fleets]
+        most_mw = plugged * self.chargers.power_mw
+        binding = may_bind(most_mw, most_mw * feeds) | (plugged > self.chargers.number).any(axis=1)
+        cuts_h, self.slots_exact = event_cuts_h(fleets, binding, spec.time)
+        for asset, (name, (fleet, cohorts)) in enumerate(zip(spec.ev_fleet, fleets), len(spec.battery)):
+            own_h = taper_cuts_h(fleet, spec.time)
+            all_h = np.union1d(own_h, cuts_h)
+            counts = _whole_counts(cohorts) if self.chargers.take_turns[asset] else [c.count for c in cohorts]
+            for cohort, count in zip(cohorts, counts):
+                waits = may_wait(cohort, fleet, spec.time, connected)
+                with problems.at(f"ev_fleet.{name}"):
+                    self._add_cohort(
+                        asset, fleet, cohort, count, all_h if waits or not is_fixed(fleet) else own_h
+                    )
+                if self._slots > limits.DAY_CELLS:
+                    problems.raise_any()
         arrays: dict[str, Any] = {
             name: np.asarray(
                 np.concatenate(parts) if parts and name in BY_SLOT else parts, _TYPES.get(name, float)
             )
             for name, parts in self._columns.items()
         }
-        self.stores, self.stays = Stores(**arrays), self._stays()
+        self.stores, self.stays = Stores(**arrays), self._all_stays()
 
-    def _add(
-        self,
-        storage: Storage,
-        first: int,
-        share: Floats,
-        charge_mw: Floats,
-        discharge_mw: Floats,
-        **values: float,
-    ) -> None:
-        self._slots += len(charge_mw)
+    def _cohorts(self, name: str, fleet: Fleet, spec: Spec, problems: Problems) -> list[Cohort]:
+        with problems.at(f"ev_fleet.{name}"):
+            if fleet.trips is None:
+                cohorts, notes = single_stays(fleet, spec.time, spec.cyclic)
+            else:
+                cohorts, notes = timetable_cohorts(fleet, spec.time)
+            self.notes += [f"ev_fleet.{name}: {note}" for note in notes]
+            return cohorts
+        return []
+
+    def _add(self, storage: Storage, slots: dict[str, Any], **values: float) -> None:
+        """Add a store with these columns (slot,), of which those left out are 0."""
+        size = len(slots["slot_step"])
+        self._slots += size
         limits.require_within(self._slots, limits.DAY_CELLS, "steps of vehicle stays", "Shorten the horizon.")
-        row = values | {
+        row = dict.fromkeys(BY_SLOT, np.zeros(size)) | slots | values
+        row |= {
             "charge_efficiency": storage.charge_efficiency,
             "discharge_efficiency": storage.discharge_efficiency,
             "wear_cost": storage.wear_cost_per_mwh,
-            "slot_store": np.full(len(charge_mw), len(self._columns["count"])),
-            "slot_step": first + np.arange(len(charge_mw)),
-            "plugged_share": share,
-            "charge_mw": charge_mw,
-            "discharge_mw": discharge_mw,
+            "end_target_mwh": -np.inf,
+            "slot_store": np.full(size, len(self._columns["count"])),
         }
         for name, column in self._columns.items():
             column.append(row[name])
 
-    def _battery(self, asset: int, battery: Battery) -> None:
-        size, power = (
-            battery.energy_mwh,
-            np.full(self._time.steps, battery.p_max_mw * (battery.energy_mwh > 0)),
-        )
-        final = battery.soc_initial if battery.soc_final is None else battery.soc_final
+    def _add_battery(self, asset: int, battery: Battery) -> None:
+        size, ones = battery.energy_mwh, np.ones(self._time.steps)
+        power = ones * battery.p_max_mw * (size > 0)
+        slots = {"slot_step": np.arange(len(ones)), "slot_stay": -ones, "plugged_share": ones}
         self._add(
             battery,
-            0,
-            np.ones(len(power)),
-            power,
-            power,
+            slots | {"charge_mw": power, "discharge_mw": power},
             asset=asset,
             stay=-1,
             count=1,
@@ -81,63 +115,93 @@ class StorageBuilder:
             carried_from=-1,
             min_mwh=size * battery.soc_min,
             max_mwh=size * battery.soc_max,
-            end_min_mwh=size * final,
+            end_min_mwh=size * (battery.soc_initial if battery.soc_final is None else battery.soc_final),
             end_max_mwh=np.inf,
             retention=(1 - battery.self_discharge_per_h) ** self._time.step_h,
             fixed=False,
+            deferrable=False,
         )
 
-    def _fleet(self, asset: int, fleet: Fleet) -> list[str]:
-        found, notes = cohorts(fleet, self._time)
-        cut = [self._cohort(asset, fleet, cohort) for cohort in found if cohort.count > 0]
-        if any(cut):
-            notes.append("the horizon holds only part of some stays; what can't be charged in it is left out")
-        return notes
-
-    def _cohort(self, asset: int, fleet: Fleet, cohort: Cohort) -> bool:
-        """Add its stores, and say whether the horizon cuts its stay."""
-        parts = charger_limits(fleet, cohort, self._time)
-        cut = any(end > self._time.horizon_h + 1e-9 for _, end in cohort.spans_h)
-        possible_mwh = sum(power.sum() for *_, power in parts) * self._time.step_h * fleet.charge_efficiency
-        need_mwh = min(cohort.need_mwh, possible_mwh) if cut else cohort.need_mwh
-        target = cohort.battery_mwh * fleet.departure_soc
-        for position, (first, share, power) in enumerate(parts):
+    def _add_cohort(self, asset: int, fleet: Fleet, cohort: Cohort, count: float, cuts_h: Floats) -> None:
+        step_h, first_stay = self._time.step_h, len(self._stays)
+        by_stay = cohort_slots(cohort, fleet, self._time, cuts_h, self._connected)
+        joined = {name: np.concatenate([getattr(own, name) for own in by_stay]) for name in vars(by_stay[0])}
+        sizes, share = [len(own.step) for own in by_stay], joined["hours"] / step_h
+        slots = {
+            "slot_stay": np.repeat(first_stay + np.arange(len(sizes)), sizes),
+            "slot_step": joined["step"],
+            "slot_offset": (joined["start_h"] / step_h - joined["step"]).clip(0),
+            "plugged_share": share,
+            "charge_mw": joined["charge_mw"] * share,
+            "discharge_mw": joined["charge_mw"] * share * (fleet.strategy == "v2g"),
+            "preset_mw": joined["preset_mw"] * share,
+            "preset_mwh": joined["preset_mwh"],
+            "trip_mwh": np.bincount(np.cumsum(sizes) - 1, [stay.trip_mwh for stay in cohort.stays]),
+        }
+        # A stay that wraps goes back in time, and from there on it is a store of its own.
+        parts = np.split(np.arange(len(share)), np.flatnonzero(np.diff(joined["start_h"]) < 0) + 1)
+        for position, part in enumerate(parts):
             leaves = position == len(parts) - 1
             self._add(
                 fleet,
-                first,
-                share,
-                power,
-                power * (fleet.strategy == "v2g"),
+                {name: values[part] for name, values in slots.items()},
                 asset=asset,
-                stay=len(self._cohorts),
-                count=cohort.count,
-                start_mwh=np.nan if position else target - need_mwh,
+                stay=first_stay,
+                count=count,
+                start_mwh=np.nan if position else cohort.start_mwh,
                 carried_from=len(self._columns["count"]) - 1 if position else -1,
-                # A vehicle that arrives below soc_min is never taken below what it came with.
-                min_mwh=min(cohort.battery_mwh * fleet.soc_min, target - need_mwh),
+                min_mwh=cohort.min_mwh,
                 max_mwh=cohort.battery_mwh,
-                end_min_mwh=target if leaves else -np.inf,
-                end_max_mwh=target if leaves else np.inf,
+                end_min_mwh=cohort.end_min_mwh if leaves else -np.inf,
+                end_max_mwh=cohort.end_max_mwh if leaves else np.inf,
                 retention=1,
-                fixed=fleet.strategy in ("uncontrolled", "leveling"),
+                fixed=is_fixed(fleet),
+                deferrable=may_wait(cohort, fleet, self._time, self._connected),
             )
-        if parts:
-            self._cohorts.append((asset, cohort))
-        return cut
+        self._stays += [(asset, cohort, stay) for stay in cohort.stays]
 
-    def _stays(self) -> Stays:
-        found = [cohort for _, cohort in self._cohorts]
+    def _all_stays(self) -> Stays:
         draws: dict[tuple[int, int], int] = {}
-        arrival_h = np.array([cohort.spans_h[0][0] for cohort in found], float)
+        stays = [stay for *_, stay in self._stays]
         return Stays(
-            names=tuple(cohort.name for cohort in found),
-            asset=np.array([asset for asset, _ in self._cohorts], int),
-            count=np.array([cohort.count for cohort in found], float),
-            arrival_h=arrival_h,
-            departure_h=arrival_h + [cohort.stay_h for cohort in found],
+            names=tuple(stay.name for stay in stays),
+            vehicle=tuple(cohort.vehicle for _, cohort, _ in self._stays),
+            station=tuple(stay.station for stay in stays),
+            connector=tuple(stay.connector for stay in stays),
+            asset=np.array([asset for asset, *_ in self._stays], int),
+            count=np.array([cohort.count for _, cohort, _ in self._stays], float),
+            arrival_h=np.array([stay.arrival_h for stay in stays], float),
+            departure_h=np.array([stay.departure_h for stay in stays], float),
+            wraps=np.array([stay.wraps for stay in stays], bool),
+            later_mwh=np.array([stay.later_mwh for stay in stays], float),
             draw=np.array(
-                [-1 if c.day is None else draws.setdefault((a, c.day), len(draws)) for a, c in self._cohorts],
+                [
+                    -1 if c.day is None else draws.setdefault((a, c.day), len(draws))
+                    for a, c, _ in self._stays
+                ],
                 int,
             ),
         )
+
+
+def _chargers(spec: Spec, most_plugged: Floats) -> Chargers:
+    """`most_plugged` (asset,) is the greatest number of vehicles in any one step."""
+    rows = [(battery.p_max_mw, 0.0, math.inf, 1.0) for battery in spec.battery.values()]
+    for fleet in spec.ev_fleet.values():
+        number = math.inf if fleet.chargers is None else fleet.chargers
+        rows.append((fleet.charger_mw, fleet.charger_min_mw, number, fleet.taper_soc))
+    power_mw, min_mw, numbers, taper_soc = np.reshape(rows, (-1, 4)).T
+    every: list[Storage] = [*spec.battery.values(), *spec.ev_fleet.values()]
+    into, out = np.reshape([(s.charge_efficiency, s.discharge_efficiency) for s in every], (-1, 2)).T
+    team = np.minimum(np.ceil(most_plugged / _MOST_TEAMS), np.maximum(numbers, 1))
+    return Chargers(power_mw, min_mw, numbers, taper_soc, into, out, team)
+
+
+def _whole_counts(cohorts: list[Cohort]) -> list[float]:
+    """Only whole vehicles can take turns, so each day's expected counts are rounded, keeping their sum."""
+    counts = np.array([cohort.count for cohort in cohorts])
+    for day in {cohort.day for cohort in cohorts} - {None}:
+        own = np.flatnonzero([cohort.day == day for cohort in cohorts])
+        so_far = np.cumsum(counts[own])
+        counts[own] = np.diff(np.minimum(np.round(so_far[:-1]), so_far[-1]), prepend=0, append=so_far[-1])
+    return list(counts.tolist())

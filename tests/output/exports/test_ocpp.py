@@ -1,37 +1,12 @@
 """Charging profiles, against the schemas of the `ocpp` package and the scheduled energy."""
 
-import json
-from importlib.resources import files
-
-import jsonschema
 import numpy as np
 import pytest
+from chargers import SCHEMAS, profiles
 
 import mgsim
 
-SCHEMAS = {
-    "ocpp16": "v16/schemas/SetChargingProfile.json",
-    "ocpp201": "v201/schemas/SetChargingProfileRequest.json",
-    "ocpp21": "v21/schemas/SetChargingProfileRequest.json",
-}
 DRAWN_KWH = 38 / 0.95
-
-
-def profiles(result, form, folder, **options):
-    """Each entry, with its profile, its schedule and the watts of each second."""
-    schema = json.loads((files("ocpp") / SCHEMAS[form]).read_text("utf-8-sig"))
-    found = json.loads(mgsim.export(result, folder, form, **options).read_text())["profiles"]
-    for entry in found:
-        jsonschema.validate(entry["request"], schema)
-        profile = entry["request"].get("csChargingProfiles") or entry["request"]["chargingProfile"]
-        schedule = profile["chargingSchedule"] if form == "ocpp16" else profile["chargingSchedule"][0]
-        periods = schedule["chargingSchedulePeriod"]
-        seconds = np.diff([period["startPeriod"] for period in periods] + [schedule["duration"]])
-        assert periods[0]["startPeriod"] == 0
-        assert seconds.min() > 0
-        watts = np.repeat([period.get("limit", period.get("setpoint")) for period in periods], seconds)
-        entry |= {"profile": profile, "schedule": schedule, "watts": watts}
-    return found
 
 
 @pytest.mark.parametrize("hourly", [False, True])
@@ -49,7 +24,7 @@ def test_a_stay_runs_on_into_the_next_day(dated, tmp_path):
     assert van["departure"] == "2025-06-04T06:40:00+02:00"
     by_hour = np.r_[np.zeros(20 * 60), van["watts"], np.zeros(20 * 60)].reshape(13, 3600).mean(axis=1)
     scheduled = np.roll(dated["p_mw"].sel(asset="vans"), -18)[:13]
-    np.testing.assert_allclose(4 * by_hour, -1e6 * scheduled, atol=2)
+    np.testing.assert_allclose(4 * by_hour, -1e6 * scheduled, atol=4)  # each van is rounded down to a watt
 
 
 @pytest.mark.parametrize("steps", [12, 21])

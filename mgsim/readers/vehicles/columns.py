@@ -37,6 +37,12 @@ _ID = (
     r"id|name|vehicle( id| name)?|car( id)?|ev( id)?|licen[cs]e plate|object ?id",
     r"(user|driver|card|station|charger|charge ?point|evse|cp)( id| name)?",
 )
+_STATION = (
+    r"((charg\w+ )?station|charge ?point|charge ?box|charger|cp|ladestation|ladesaule)( id| no| nr| number)?",
+    r"((charg\w+ )?station|charge ?point|charge ?box|charger|cp) (name|serial( number)?|identity)",
+    r"evse( id)?",
+)
+_CONNECTOR = (r"(connector|port|socket|outlet|plug|anschluss|ladepunkt)( id| no| nr| number)?", r"evse( id)?")
 # The columns that the user names for the arrival, the departure, the energy and the id.
 Names = tuple[str | None, str | None, str | None, str | None]
 
@@ -76,9 +82,21 @@ def find_log_columns(table: Table, names: Names) -> LogColumns:
     duration = durations[0] if durations and not plug_out else None
     if not plug_out and not duration:
         raise _unknown(table, "departure", [])
-    labels = (name for pattern in _ID for name in table.columns if re.fullmatch(pattern, words(name)))
-    label = label or next((name for name in labels if table.sample(name)), None)
+    label = label or named_like(table, _ID)
     return LogColumns(plug_in, plug_out, duration, (energy,) if energy else _energy(table, form_of), label)
+
+
+def find_place(table: Table, station: str | None, connector: str | None) -> tuple[str | None, str | None]:
+    """The columns of each stay's station and connector, unless named. A log may have neither."""
+    station = require_column(table, station) if station else named_like(table, _STATION)
+    connector = require_column(table, connector) if connector else named_like(table, _CONNECTOR)
+    return station, None if connector == station else connector
+
+
+def named_like(table: Table, patterns: tuple[str, ...]) -> str | None:
+    """The first column with values whose whole name matches. Earlier patterns win."""
+    names = (name for pattern in patterns for name in table.columns if re.fullmatch(pattern, words(name)))
+    return next((name for name in names if table.sample(name)), None)
 
 
 def _best(names: list[str], patterns: tuple[str, ...]) -> list[str]:

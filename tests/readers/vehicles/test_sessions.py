@@ -4,7 +4,7 @@ import json
 import pytest
 
 from mgsim.errors import InputError
-from mgsim.readers.charging_logs.sessions import read_sessions
+from mgsim.readers.vehicles.sessions import read_sessions
 from mgsim.timegrid import TimeGrid
 
 GRID = TimeGrid(24, date=dt.date(2024, 6, 13), timezone="America/Los_Angeles")

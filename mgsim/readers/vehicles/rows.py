@@ -1,30 +1,25 @@
-"""A charging log as the stays that begin within the horizon."""
+"""The two times and the energy in each row of a charging log or a timetable."""
 
 import datetime as dt
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.errors import InputError
-from mgsim.readers.charging_logs.columns import LogColumns, Names, find_log_columns
 from mgsim.readers.series.quantities import LARGEST, without_unit
-from mgsim.readers.series.selection import Filter, as_filter, filtered, find_unit
+from mgsim.readers.series.selection import find_unit
 from mgsim.readers.tables.numerals import is_number
-from mgsim.readers.tables.table import Table, read_table
+from mgsim.readers.tables.table import Table
 from mgsim.readers.times import dates, zones
 from mgsim.readers.times.columns import side
 from mgsim.readers.times.local_time import Timing, file_clock, with_zone_column, zone_columns
-from mgsim.readers.times.stamps import AmbiguousDateOrder, Stamps, order_for, read_stamps, with_clock
+from mgsim.readers.times.stamps import Stamps, read_stamps, with_clock
 from mgsim.readers.times.zones import DAY, HOUR, Clock
 from mgsim.readers.units import given_unit
-from mgsim.readers.words import LONGEST_VALUE, has_word, require_choice
-from mgsim.text import counted, listed, quoted, unique_names
-from mgsim.timegrid import TimeGrid
+from mgsim.readers.vehicles.columns import LogColumns
+from mgsim.readers.words import LONGEST_VALUE, has_word
+from mgsim.text import listed, quoted
 
 _DURATION_UNITS = {
     r"h|hrs?|hours?|std|stunden": HOUR,
@@ -35,127 +30,7 @@ _MOST_MEDIAN_KWH = 500  # few road vehicles take more, so larger values without 
 _UNREADABLE = 1e9  # so many seconds or kWh are a placeholder, and not a stay
 
 
-@dataclass(frozen=True)
-class Sessions:
-    """Arrays (stay,), in order of arrival. Hours count from the horizon's start."""
-
-    arrival_h: Floats
-    departure_h: Floats
-    energy_kwh: Floats
-    ids: list[str]
-    understood: str
-
-
-@dataclass(frozen=True)
-class _Log:
-    """The usable stays, by arrival. Times are seconds since 1970, or since midnight if not `dated`."""
-
-    arrival: Floats
-    departure: Floats
-    energy_kwh: Floats
-    labels: list[str]
-    dated: bool
-    remarks: str
-
-
-def read_sessions(
-    path: Path,
-    grid: TimeGrid,
-    *,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    where: Mapping[str, object] | None = None,
-    unit: str | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    arrival: str | None = None,
-    departure: str | None = None,
-    energy: str | None = None,
-    id: str | None = None,
-) -> Sessions:
-    """Read the stays that begin within the horizon.
-
-    The keywords are those of `SessionsFile` in the scenario schema. The last four name columns.
-    """
-    require_choice(path, "date_order", date_order, dates.ORDERS)
-    table = read_table(path, sheet=sheet, decimal=decimal)
-    source = (table, as_filter(where), (arrival, departure, energy, id), unit)
-    timing, assumed = Timing(grid.timezone, timezone, date_order), ""
-    try:
-        log = _log(*source, timing)
-    except AmbiguousDateOrder as error:
-        log = _log(*source, replace(timing, date_order=order_for(error, grid.date)))
-        assumed = "the order of day and month is assumed, to fit the scenario (see `date_order`); "
-    stays = (log.arrival, log.departure)
-    if log.dated:
-        origin = _origin(log, grid, path)
-        arrival_h, departure_h = ((times - origin) / HOUR for times in stays)
-    else:
-        arrival_h, departure_h = (np.array([grid.elapsed_h(t / HOUR) for t in times]) for times in stays)
-    within = np.flatnonzero((arrival_h >= 0) & (arrival_h < grid.horizon_h) & (departure_h > arrival_h))
-    energy_kwh = log.energy_kwh[within]
-    taken = f"{counted(len(within), 'stay')} within the horizon, with {energy_kwh.sum():,.3f} kWh"
-    understood = f"{path.name}: {taken}; {log.remarks}; {assumed}{table.describe()}"
-    labels = [log.labels[stay] for stay in within]
-    ids = unique_names(labels, reserved=set(labels))
-    return Sessions(arrival_h[within], departure_h[within], energy_kwh, ids, understood)
-
-
-def _origin(log: _Log, grid: TimeGrid, path: Path) -> float:
-    """Find the horizon's start, in seconds since 1970. It must lie within the dates of the log."""
-    zone = zones.named_zone(grid.timezone)
-    ends = log.arrival[[0, -1]]
-    first, last = (zones.format_local(time, zone) for time in ends)
-    runs = f"{path}: its arrivals run from {first} to {last}"
-    if grid.date is None:
-        origin = float(zones.instant((ends + zones.offset_at(ends, zone)) // DAY * DAY, zone)[0])
-        if ends[1] >= origin + grid.horizon_h * HOUR:
-            raise InputError(f"{runs}, longer than the horizon. Say which day is meant with time.date.")
-        return origin
-    origin = float(grid.edges_utc[0].timestamp())
-    if origin > ends[1] or origin + grid.horizon_h * HOUR <= ends[0]:
-        raise InputError(f"{runs}, so it doesn't cover {grid.date}. Change time.date, or use another log.")
-    return origin
-
-
-@lru_cache(maxsize=16)
-def _log(table: Table, where: Filter, names: Names, unit: str | None, timing: Timing) -> _Log:
-    table = filtered(table, where)
-    found = find_log_columns(table, names)
-    arrival, departure, clock, time_remark = _times(table, found, timing)
-    energy_kwh, energy_remark = _energy(table, found.energy, unit)
-    reasons = {
-        "with no readable arrival": np.isnan(arrival),
-        "with no readable departure": np.isnan(departure),
-        "with no readable energy": ~np.isfinite(energy_kwh),
-        "with an energy of zero or less": energy_kwh <= 0,
-        "with a departure not after the arrival": departure <= arrival,
-    }
-    usable, unusable = np.ones(len(table), bool), []
-    for reason, fails in reasons.items():
-        if (fails := fails & usable).any():
-            line = table.place(int(fails.argmax())).split(", ")[-1]
-            unusable.append(f"{fails.sum():,} {reason} (first at {line})")
-            usable &= ~fails
-    if not usable.any():
-        raise table.error(
-            f"has no usable stay: {', '.join(unusable)}. "
-            "Check the columns, and name them with `arrival`, `departure` and `energy`."
-        )
-    rows = np.flatnonzero(usable)[np.argsort(arrival[usable], kind="stable")]
-    cells = table.texts(found.id) if found.id else [""] * len(table)
-    labels = [cells[row] or f"row {table.line_numbers[row]}" for row in rows]
-    remarks = [time_remark, energy_remark, f"names from {quoted(found.id)}" if found.id else "named by row"]
-    if clock:
-        first, last = (zones.format_local(time, clock.zone) for time in arrival[rows[[0, -1]]])
-        remarks.append(f"arrivals from {first} to {last}, zone {clock}")
-    why = f": {', '.join(unusable)}" if unusable else ""
-    remarks.append(f"{counted(len(table), 'row')}, {(~usable).sum():,} unusable{why}")
-    dated = clock is not None
-    return _Log(arrival[rows], departure[rows], energy_kwh[rows], labels, dated, "; ".join(remarks))
-
-
-def _times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Floats, Clock | None, str]:
+def read_times(table: Table, found: LogColumns, timing: Timing) -> tuple[Floats, Floats, Clock | None, str]:
     """Arrivals and departures (row,); the log's clock, or None if it has no dates; and the columns used."""
     home = zones.named_zone(timing.timezone or timing.home)
     plug_in = _stamps(table, found.arrival, "start", timing.date_order, home)
@@ -228,7 +103,7 @@ def _duration(text: str, minutes_first: bool) -> float:
     return sum(parts) if parts and not text.startswith("-") else np.nan
 
 
-def _energy(table: Table, columns: tuple[str, ...], given: str | None) -> tuple[Floats, str]:
+def read_energy(table: Table, columns: tuple[str, ...], given: str | None) -> tuple[Floats, str]:
     """kWh (row,) from one column, or from the meter's readings at the end and at the start."""
     bare, in_cells = without_unit(table, columns[0])
     values = np.clip(bare.numbers(columns[0], strict=False), -LARGEST, LARGEST)

@@ -1,0 +1,1 @@
+"""From fleets to cohorts of like vehicles, and from their stays to slots."""
