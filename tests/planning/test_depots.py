@@ -185,8 +185,8 @@ def test_hosting_capacity_counts_every_moment():
     ("changes", "cause"),
     [
         (
-            {"trips": [t | {"vehicle": "V1", "arrival": "20:00"} for t in TRIPS]},
-            '"V1" from 07:00 to 20:00 overlaps',
+            {"trips": [t | {"arrival": "20:00"} for t in TRIPS]},
+            "from 07:00 to 20:00 overlaps the trip from 19:00",
         ),
         ({"battery_kwh": 35}, "from 07:00 to 11:00 uses 30 kWh, but the battery holds only 28"),
         ({"charger_kw": 1, "soc_initial": 0.3}, "no charge can cover the trip from 07:00 to 11:00"),
