@@ -86,7 +86,7 @@ def read_timetable(
         )
         remarks.append("the order of day and month is assumed, to fit the scenario (see `date_order`)")
     energy_kwh, energy_remark = read_energy(table, columns.energy, unit)
-    names = table.texts(vehicle)
+    names = [" ".join(name.split()) for name in table.texts(vehicle)]  # so that no odd space makes two of one
     faults = (
         (np.array(names) == "", f"names no vehicle in {quoted(vehicle)}. Fill it in"),
         (np.isnan(leaves), f"has no readable time in {listed(columns.arrival)}. Write one such as 06:15"),
