@@ -30,6 +30,7 @@ class Settings:
     evaluations: int  # in each step
     refine: bool
     look_ahead: bool
+    policy: str
 
 
 @dataclass(frozen=True)

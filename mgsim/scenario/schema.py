@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -164,6 +164,9 @@ class Dispatch(Table):
     solver: str = "eo"
     """The search: "eo", "gwo", "pso", "de", "rao", "goa", "eefo" or "omf". With "none", every source runs
     at full output and unity power factor."""
+    policy: Literal["hedged", "fixed"] = "hedged"
+    """How a sampled day is run. "hedged" decides each step from what is known by then. "fixed" holds the
+    stores and the commitment to the day-ahead schedule, as a site does that was sent it and nothing more."""
     population: Annotated[Count, Field(ge=4, le=10_000)] | None = None
     """Population size of the search. 16 by default, or 50 with `refine = false`."""
     iterations: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None

@@ -21,6 +21,7 @@ from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Draft, Scenario, spec_of
 from mgsim.simulation.clock import simulate
 from mgsim.simulation.operator import Operator
+from mgsim.simulation.policies import operator_for
 from mgsim.simulation.reference_plan import ReferencePlan
 from mgsim.simulation.state import at_full_output
 from mgsim.system.lowering.lower import lower
@@ -74,7 +75,9 @@ def prepare(scenario: Scenario, solver: Algorithm | None = None) -> Job:
     problems.raise_any()
     population = asked.population or (_REFINED_SEARCH if asked.refine else _BARE_SEARCH)[0]
     iterations = asked.iterations or (_REFINED_SEARCH if asked.refine else _BARE_SEARCH)[1]
-    settings = Settings(algorithm, population, population * iterations, asked.refine, asked.look_ahead)
+    settings = Settings(
+        algorithm, population, population * iterations, asked.refine, asked.look_ahead, asked.policy
+    )
     return Job(lower(spec, origin), settings, spec.header.seed, asked.time_limit_s, scenario.to_dict())
 
 
@@ -101,7 +104,7 @@ def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = 
 def sampled(job: Job, plan: Plan, promised_mw: Floats, sample: int, day: Day | None = None) -> SimulatedDay:
     """Day number `sample`, or the `day` given, settled against the day-ahead outputs `promised_mw`."""
     day = day or sample_day(job.system, job.seed, sample)
-    operator = Operator(job.controlled, plan.reference, job.settings, search_stream(job.seed, sample))
+    operator = operator_for(job.controlled, plan.reference, job.settings, search_stream(job.seed, sample))
     simulate(day, operator)
     return audited(on_day(job.system, day), operator, None, promised_mw)
 

@@ -1,0 +1,26 @@
+"""The operator that each `dispatch.policy` puts in charge of a sampled day."""
+
+import numpy as np
+
+from mgsim.dispatch.dispatcher import Settings
+from mgsim.simulation.operator import Operator
+from mgsim.simulation.reference_plan import ReferencePlan
+from mgsim.system.model import System
+
+
+def operator_for(
+    system: System, reference: ReferencePlan, settings: Settings, rng: np.random.Generator
+) -> Operator:
+    if settings.policy == "fixed":
+        return FixedOperator(system, reference, settings, rng)
+    return Operator(system, reference, settings, rng)
+
+
+class FixedOperator(Operator):
+    """Holds the stores and the commitment to the day-ahead schedule. Only the sources follow the day."""
+
+    def run_step(self, t: int) -> None:
+        if self._base.limits_moments and not np.array_equal(self.known.count, self._checked_count):
+            self._checked_count = self.known.count.copy()
+            self._lay_out()
+        self._carry_out(t, self._dispatch(t, self.surprised or not self._settings.look_ahead)[1])
