@@ -28,6 +28,10 @@ class Causes:
         groups, room_mw = self._system.groups, self._room_mw[step]
         full = [limit for limit, mw in zip(groups.limits, room_mw) if limit.firm and mw <= self._near]
         circuits = [f"the {limit.kind} {limit.subject} is at its limit" for limit in full[:_NAMED]]
+        if np.isfinite(self._system.chargers.number).any() and not (
+            network or circuits or self._grid(step, 1)
+        ):
+            return "the chargers are all in use"
         return "; ".join(filter(None, [*circuits, self._listed(step, 1)]))
 
     @cached_property

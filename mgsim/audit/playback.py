@@ -203,11 +203,19 @@ def played_mwh(system: System, profiles: Profiles, stays: StayTargets) -> tuple[
 
 
 def check_charge(
-    system: System, profiles: Profiles, stays: StayTargets, findings: Findings, quantum_w: Floats
+    system: System,
+    profiles: Profiles,
+    stays: StayTargets,
+    findings: Findings,
+    quantum_w: Floats,
+    later_mwh: Floats | float = 0.0,
 ) -> None:
-    """Check that each vehicle gains what the schedule gives it, as nearly as rounding allows."""
+    """Check that each vehicle gains what the schedule gives it, as nearly as rounding allows.
+
+    `later_mwh` (profile,) is what it is to gain beyond that, after the horizon's end.
+    """
     level, lowest = played_mwh(system, profiles, stays)
-    stay = profiles.stay
+    stay, target_mwh = profiles.stay, stays.departure_mwh[profiles.stay] + later_mwh
     asset, active_s = (
         stays.asset[stay],
         np.bincount(profiles.profile, profiles.end_s - profiles.start_s, len(stay)),
@@ -216,8 +224,8 @@ def check_charge(
     allowed_mwh = allowed_mwh / system.chargers.discharge_efficiency[asset] + system.tolerance_mw
     names = [f"{system.storage_names[a]} in the stay {quoted(stays.names[s])}" for a, s in zip(asset, stay)]
     for kind, excess_mwh, words in (
-        ("vehicle shortfall", stays.departure_mwh[stay] - level, "gets {amount} too little from its profile"),
-        ("state of charge", level - stays.departure_mwh[stay], "gets {amount} too much from its profile"),
+        ("vehicle shortfall", target_mwh - level, "gets {amount} too little from its profile"),
+        ("state of charge", level - target_mwh, "gets {amount} too much from its profile"),
         (
             "state of charge",
             np.minimum(stays.min_mwh, stays.departure_mwh)[stay] - lowest,

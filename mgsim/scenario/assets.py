@@ -253,8 +253,8 @@ class Fleet(Storage):
     """Where it is connected. Its power is shared evenly over a list of buses."""
     strategy: Literal["uncontrolled", "leveling", "smart", "v2g"]
     """One of "uncontrolled" (full power on arrival), "leveling" (even over the stay), "smart" (optimised
-    charging) and "v2g" (discharging too). The first two ignore every limit of the site, but wait for the
-    end of an outage or for a free charger."""
+    charging) and "v2g" (discharging too). The first two ignore every limit of the site, but wait for a
+    free charger, and in an outage for as long as the site can't supply them."""
     count: Annotated[Count, Field(le=10**9)] | None = None
     """Number of vehicles."""
     scale: Size = 1.0

@@ -8,6 +8,7 @@ import simpy
 
 from mgsim.progress import Progress, silent
 from mgsim.simulation.operator import Operator
+from mgsim.system.chargers import whole_counts
 from mgsim.system.sampling import Day
 
 Process: TypeAlias = Generator[simpy.Event, None, None]
@@ -48,7 +49,9 @@ def _vehicles(clock: simpy.Environment, day: Day, operator: Operator) -> Process
             if (awaited := own & (plugged_at > step)).any():
                 expected = operator.system.stays.count[stores.stay[awaited]]
                 missing = max(stores.count[own].sum() - known.count[own & ~awaited].sum(), 0)
-                known.count[awaited] = expected * (missing / expected.sum())
+                counts = expected * (missing / expected.sum())
+                take_turns = operator.system.chargers.take_turns[stores.asset[awaited][0]]
+                known.count[awaited] = whole_counts(counts) if take_turns else counts
 
 
 def _dispatch(clock: simpy.Environment, operator: Operator, progress: Progress) -> Process:

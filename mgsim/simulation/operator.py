@@ -11,7 +11,7 @@ from mgsim.dispatch.dispatcher import Decision, Settings, dispatch
 from mgsim.dispatch.problem import StepConditions, StepProblem
 from mgsim.planning.model.cost_curves import is_nonconvex
 from mgsim.planning.planner import replan
-from mgsim.planning.turns.layout import charging_profiles, overcrowded, swing_mw
+from mgsim.planning.turns.layout import charging_profiles, overcrowded, swing_mw, with_counts
 from mgsim.planning.valves.knapsack import best_step
 from mgsim.simulation.reference_plan import ReferencePlan
 from mgsim.simulation.state import State, part_of
@@ -86,7 +86,9 @@ class Operator:
             return False
         self._checked_count = count.copy()
         later = slice(t + 1, min(self._ahead(t).stop, self._reference.stop))
-        if self._lay_out()[t : later.stop].any():
+        # The plan gave no thought to the cost of a cohort in which it expected nobody.
+        unplanned = (self._planned_count == 0) & (count > 0) & (stores.slot_step[stores.first_slot] == t)
+        if self._lay_out()[t : later.stop].any() or (unplanned & ~stores.fixed).any():
             return True
         if stores.fixed.all():
             return False
@@ -101,7 +103,7 @@ class Operator:
         self._swing_mw = np.zeros((system.time.steps, len(self._base.moment_weights)))
         if not self._base.limits_moments:
             return np.zeros((system.time.steps, 0), bool)
-        system = replace(system, stores=replace(system.stores, count=self.known.count))
+        system = with_counts(system, self.known.count)
         profiles = charging_profiles(system, self.schedule)
         self._swing_mw = swing_mw(system, self.schedule, profiles)
         return overcrowded(system, profiles)

@@ -28,7 +28,10 @@ def refusal(point: Point, criterion: Criterion) -> str:
 def binding_constraint(text: str, point: Point, criterion: Criterion) -> tuple[str, str]:
     """The kind of constraint that binds in the scenario `text` (JSON), and where and when it does."""
     if point.values["status"] == "failed":
-        return NO_SCHEDULE, str(point.values["reason"])
+        return (
+            NO_SCHEDULE,
+            f"{point.values['reason']} No limit was shown to bind, so the capacity may be higher.",
+        )
     job, plan, simulated = points.solve_day_ahead(text)
     kind, opening = None, ""
     if point.samples:

@@ -74,3 +74,9 @@ def charged_mwh(
     return float(
         full_mwh - (lack_mwh * np.exp(-taper_per_h * hours) if hours > 0 else lack_mwh - rate_mw * hours)
     )
+
+
+def whole_counts(expected: Floats) -> Floats:
+    """Only whole vehicles can take turns, so their expected counts (cohort,) are rounded, keeping the sum."""
+    so_far = np.cumsum(expected)
+    return np.asarray(np.diff(np.minimum(np.round(so_far[:-1]), so_far[-1]), prepend=0, append=so_far[-1]))

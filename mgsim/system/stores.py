@@ -7,6 +7,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 
+UNNAMED = "each"  # stands for the vehicle of trips that name none
 _DRIFT = 1e-6  # share of a store's size that rounding can add or lose over a day
 
 

@@ -203,3 +203,26 @@ def test_a_circuit_names_each_asset_without_doubt(name, cause):
     changes = {"load.car.p_kw": 1, "circuit.panel": {"assets": [name], "import_max_kw": 5}}
     with pytest.raises(mgsim.InputError, match=f"circuit.panel.*{cause}"):
         mgsim.Scenario.load(car_park(), changes)
+
+
+SPREAD = {"count": 4, "strategy": "smart", "need_kwh": 9, "arrival": {"mean": "19:30", "std_h": 1}}
+
+
+@pytest.mark.parametrize("changes", [{"grid.import_max_kw": 12}, {"ev_fleet.car.chargers": 2}])
+def test_spread_arrivals_still_charge_in_the_cheap_hours_on_sampled_days(changes):
+    days = run(car_park(**SPREAD), changes, samples=2, workers=1)["samples"]
+    assert days["feasible"].all()
+    assert days["total_cost"].to_numpy() == pytest.approx(4 * 9 * 0.1, rel=1e-3)
+
+
+def test_a_cut_stay_under_a_taper_is_offered_only_what_it_takes(tmp_path):
+    site = logged(tmp_path, "2025-06-03 22:30,2025-06-04 08:00,28", strategy="uncontrolled", taper_soc=0.5)
+    (car,) = profiles(run(site), "ocpp16", tmp_path)
+    assert car["net_kwh"] == pytest.approx(28, abs=0.02)
+
+
+def test_trips_keep_their_order_when_the_clocks_skip_an_hour():
+    times = [("01:30", "02:30"), ("03:10", "09:00")]
+    trips = [{"departure": departure, "arrival": arrival, "energy_kwh": 10} for departure, arrival in times]
+    result = run(van_depot(trips=trips), {"time": BERLIN | {"date": "2025-03-30"}})
+    assert drawn_kw(result).sum() == pytest.approx(20)

@@ -14,7 +14,7 @@ from mgsim.output.charts.time_axis import TimeAxis
 from mgsim.output.exports.stays import profiles_of
 from mgsim.output.summary import Units
 from mgsim.system.profiles import Profiles
-from mgsim.system.stores import whole_seconds
+from mgsim.system.stores import UNNAMED, whole_seconds
 
 _STATES = {"On a trip": SKY, "Waiting": PALE, "Charging": PINK, "Discharging": ORANGE}
 _COLUMNS = 1440  # a minute each on one day, which is finer than a screen shows
@@ -67,7 +67,7 @@ def _vehicles(result: xr.DataTree, profiles: Profiles) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for profile in np.flatnonzero(trips[profiles.stay]).tolist():
         stay = profiles.stay[profile]
-        parts = [fleets[stay]] if names[stay] == "each" else [fleets[stay]] * several + [names[stay]]
+        parts = [fleets[stay]] if names[stay] == UNNAMED else [fleets[stay]] * several + [names[stay]]
         parts += [str(member[profile] + 1)] * bool(members[stay] > 1)
         found.setdefault(" ".join(parts), []).append(profile)
     return found

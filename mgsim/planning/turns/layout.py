@@ -1,5 +1,8 @@
 """Lays a schedule's slots out as charging profiles, and measures how far their sum swings within a step."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from mgsim import limits
@@ -9,7 +12,7 @@ from mgsim.system.chargers import charging_hours
 from mgsim.system.model import Schedule, System
 from mgsim.system.profiles import Profiles
 from mgsim.system.rounds import ranges, rounds_of
-from mgsim.system.stores import whole_seconds
+from mgsim.system.stores import Stays, whole_seconds
 
 _NOISE_W = 0.5  # a smaller mean power is the solvers' noise, and gets no turn
 
@@ -47,18 +50,34 @@ def charging_profiles(system: System, schedule: Schedule, turns: bool = True) ->
     return Profiles(stay, count[stay] / teams[stay], profile[order], *times_s, power_w[order])
 
 
+def with_counts(system: System, count: Floats) -> System:
+    """With these counts (store,) and the two parts of a stay that wraps as two stays: they may differ."""
+    stores, vehicle = system.stores, system.stores.slot_stay >= 0
+    begins = vehicle & (
+        (np.diff(stores.slot_stay, prepend=-1) != 0) | (np.diff(stores.slot_store, prepend=-1) != 0)
+    )
+    old, slot_stay = stores.slot_stay[begins], np.where(vehicle, np.cumsum(begins) - 1, -1)
+    parts: dict[str, Any] = {
+        name: tuple(values[stay] for stay in old) if isinstance(values, tuple) else values[old]
+        for name, values in vars(system.stays).items()
+    }
+    return replace(system, stays=Stays(**parts), stores=replace(stores, count=count, slot_stay=slot_stay))
+
+
 def usable_mw(system: System, schedule: Schedule) -> Floats:
     """The greatest constant power (slot,) at which each slot's energy can be moved, given the taper."""
     stores, chargers, store = system.stores, system.chargers, system.stores.slot_store
     asset, full_mwh = stores.asset[store], stores.max_mwh[store]
     power_mw, slope = chargers.power_mw[asset], chargers.taper_per_h(asset, full_mwh)
-    tapers = np.isfinite(slope) & (schedule.slot_mw < 0)
+    tapers = np.isfinite(slope) & np.isfinite(full_mwh) & (schedule.slot_mw < 0)
     if not tapers.any():
         return power_mw
+    full_mwh = np.where(tapers, full_mwh, 1)
     gain_mwh = stores.stored_mw(schedule.slot_mw, store) * system.time.step_h
     before_mwh = np.cumsum(gain_mwh - stores.trip_mwh) - (gain_mwh - stores.trip_mwh)
     before_mwh += (schedule.start_mwh - before_mwh[stores.first_slot])[store]
-    slope, lack_mwh = np.where(tapers, slope, 1), np.maximum(full_mwh - before_mwh - gain_mwh, 1e-12)
+    slope = np.where(tapers, slope, 1)
+    lack_mwh = np.where(tapers, np.maximum(full_mwh - before_mwh - gain_mwh, 1e-12), 1)
     most_mw, min_mw = np.minimum(slope * lack_mwh, power_mw), chargers.min_mw[asset]
     # Offered the minimum, such a vehicle follows its taper, and so takes more than at the slot's end.
     low = np.flatnonzero(tapers & (most_mw < min_mw) & (gain_mwh > 1e-9 * full_mwh))

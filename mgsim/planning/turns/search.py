@@ -13,7 +13,7 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.planning.model.horizon import SolvedPlan
-from mgsim.planning.turns.layout import charging_profiles, overcrowded, swing_mw, usable_mw
+from mgsim.planning.turns.layout import charging_profiles, overcrowded, swing_mw, usable_mw, with_counts
 from mgsim.system.chargers import TurnLimits
 from mgsim.system.model import System
 
@@ -62,6 +62,7 @@ def _tightened(system: System, plan: SolvedPlan, integers: bool, forestall: bool
 
     With `forestall`, the steps to which the next plan could move the fault are tightened too.
     """
+    system = with_counts(system, system.stores.count)
     stores, chargers, weights, schedule = system.stores, system.chargers, system.moment_weights, plan.schedule
     asset, step = stores.asset[stores.slot_store], stores.slot_step
     profiles = charging_profiles(system, schedule)

@@ -35,6 +35,7 @@ _VEHICLE = (
     r"(vehicle|bus|van|truck|car|ev|fahrzeug|voertuig|vehicule|vehiculo|fleet)( id| name| no| nr| number)?",
     r"licen[cs]e plate|registration|kennzeichen|(block|umlauf)( id| no| nr| number)?",
 )
+_DAY = (r"(week ?|service |operating )?days?( type)?|service( id)?|(wochen|betriebs)?tag",)
 _LATE_HOUR = re.compile(r"(2[4-9]|3\d|4[0-7])(:\d\d(:\d\d)?)")  # transit timetables count on past midnight
 _NEARBY_DAYS = 2  # a dated trip this long after the horizon still tells when its last stay ends
 
@@ -101,6 +102,11 @@ def read_timetable(
     ]:
         raise InputError(*found)
     times_h, daily = _hours(np.column_stack([leaves, returns]), clock, grid, table)
+    if daily and (days := named_like(table, _DAY)) and len(set(table.texts(days))) > 1:
+        raise table.error(
+            f"its trips are for different days, by the column {quoted(days)}. Pick one day's with "
+            f"where = {{ {quoted(days)} = {quoted(table.texts(days)[0])} }}."
+        )
     near = daily | (times_h[:, 1] > 0) & (times_h[:, 0] < grid.horizon_h + 24 * _NEARBY_DAYS)
     names = [name for name, kept in zip(names, near) if kept]
     remarks = [

@@ -12,7 +12,7 @@ from mgsim.arrays import Bools, Floats
 from mgsim.errors import Problems
 from mgsim.scenario.assets import Battery, Fleet, Storage
 from mgsim.scenario.schema import Spec
-from mgsim.system.chargers import Chargers
+from mgsim.system.chargers import Chargers, whole_counts
 from mgsim.system.lowering.vehicles.cohort import Cohort, Stay
 from mgsim.system.lowering.vehicles.cuts import event_cuts_h, present, taper_cuts_h
 from mgsim.system.lowering.vehicles.slots import cohort_slots, is_fixed, may_wait
@@ -198,10 +198,9 @@ def _chargers(spec: Spec, most_plugged: Floats) -> Chargers:
 
 
 def _whole_counts(cohorts: list[Cohort]) -> list[float]:
-    """Only whole vehicles can take turns, so each day's expected counts are rounded, keeping their sum."""
+    """With the expected counts of each day rounded."""
     counts = np.array([cohort.count for cohort in cohorts])
     for day in {cohort.day for cohort in cohorts} - {None}:
         own = np.flatnonzero([cohort.day == day for cohort in cohorts])
-        so_far = np.cumsum(counts[own])
-        counts[own] = np.diff(np.minimum(np.round(so_far[:-1]), so_far[-1]), prepend=0, append=so_far[-1])
+        counts[own] = whole_counts(counts[own])
     return list(counts.tolist())

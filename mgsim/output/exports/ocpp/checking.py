@@ -1,7 +1,5 @@
 """Finds profiles that pass their playback, and says how they differ from the schedule."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
@@ -48,10 +46,16 @@ def sendable(run: SavedRun, form: Form, title: str) -> tuple[Profiles, list[str]
             f"written. {own_fault[0]} Run the scenario again with smart charging, fewer vehicles or a higher "
             "limit."
         )
+    asked = {
+        "allow more periods with --max-periods": form.most_periods < period_counts(run, run.profiles).max(),
+        "leave out --hourly": form.hourly,
+        "leave out --unit A": (form.quantum_w > 1).any(),
+        "plan whole stays, with time.start or time.steps": run.later_mwh.max() > 0,
+    }
+    cure = ", or ".join(words for words, applies in asked.items() if applies) or "use longer steps"
     raise InputError(
         f"{title}: no profiles of this form were found that keep every limit, so nothing was written. "
-        f"{faults[0]} Allow more periods with --max-periods, leave out --hourly or --unit A, or run the "
-        "scenario with longer steps."
+        f"{faults[0]} To get some, {cure}."
     )
 
 
@@ -72,9 +76,8 @@ def _faults(run: SavedRun, profiles: Profiles, quantum_w: Floats, scheduled: boo
     )
     playback.check_chargers(system, profiles, run.stays, findings, turns=True)
     # Past the horizon's end, a vehicle gets what room there is. The notes tell if that is not enough.
-    later_mwh = (not scheduled) * (run.later_mwh - _later_lack_mwh(run, profiles))
-    stays = replace(run.stays, departure_mwh=run.stays.departure_mwh + later_mwh)
-    playback.check_charge(system, profiles, stays, findings, quantum_w)
+    later_mwh = (not scheduled) * (run.later_mwh[profiles.stay] - _later_lack_mwh(run, profiles))
+    playback.check_charge(system, profiles, run.stays, findings, quantum_w, later_mwh)
     faults = [violation.message for violation in findings.violations()]
     if system.network and not scheduled and not faults:
         excess = [_network_excess(run, mw) for mw in (run.storage_mw, _storage_mw(run, profiles))]
@@ -86,11 +89,10 @@ def _faults(run: SavedRun, profiles: Profiles, quantum_w: Floats, scheduled: boo
 
 
 def _later_lack_mwh(run: SavedRun, profiles: Profiles) -> Floats:
-    """What each stay (stay,) lacks on leaving, of the energy that was left for after the horizon's end."""
-    lack_mwh = (run.stays.departure_mwh + run.later_mwh)[profiles.stay]
-    lack_mwh, by_stay = lack_mwh - playback.played_mwh(run.system, profiles, run.stays)[0], 0 * run.later_mwh
-    np.maximum.at(by_stay, profiles.stay, lack_mwh)
-    return np.minimum(by_stay, run.later_mwh)
+    """What each profile (profile,) lacks on leaving, of the energy left for after the horizon's end."""
+    wanted_mwh = (run.stays.departure_mwh + run.later_mwh)[profiles.stay]
+    lack_mwh = wanted_mwh - playback.played_mwh(run.system, profiles, run.stays)[0]
+    return np.asarray(lack_mwh.clip(0, run.later_mwh[profiles.stay]))
 
 
 def _storage_mw(run: SavedRun, profiles: Profiles) -> Floats:
@@ -141,7 +143,7 @@ def _notes(run: SavedRun, profiles: Profiles) -> list[str]:
         notes.append(note)
     lack_mwh = (run.stays.departure_mwh + run.later_mwh)[profiles.stay]
     lack_mwh = lack_mwh - playback.played_mwh(system, profiles, run.stays)[0]
-    late = _later_lack_mwh(run, profiles)[profiles.stay] > _NOTED_MWH
+    late = _later_lack_mwh(run, profiles) > _NOTED_MWH
     for short, why in (
         (late, "after the horizon's end the limits leave too little room, or time; plan those hours too"),
         (~late & (lack_mwh > _NOTED_MWH), "powers are rounded down to what the chargers take"),

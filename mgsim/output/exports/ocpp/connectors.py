@@ -3,6 +3,7 @@
 A charger replaces a profile when another comes with the same connector, purpose and stack level.
 """
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import count
@@ -43,6 +44,7 @@ def addresses(plugs: list[Plug]) -> tuple[list[Address], list[str]]:
                 owned[plug.owner], next_free = next_free, next_free + plug.vehicles
             first[place] = owned[plug.owner]
     busy_until: dict[tuple[str, int], int] = defaultdict(int)
+    logged = {(station, number) for (station, _), number in numbers.items()}
     levels: Counter[tuple[str, int]] = Counter()
     level, clashes = [0] * len(plugs), []
     for place in order:
@@ -50,7 +52,11 @@ def addresses(plugs: list[Plug]) -> tuple[list[Address], list[str]]:
         if plug.connector:
             first[place] = numbers[plug.station, plug.connector]
         elif plug.station:
-            first[place] = next(n for n in count(1) if busy_until[plug.station, n] <= plug.arrival_s)
+            first[place] = next(
+                n
+                for n in count(1)
+                if busy_until[plug.station, n] <= plug.arrival_s and (plug.station, n) not in logged
+            )
         key = plug.station, first[place]
         if plug.connector and busy_until[key] > plug.arrival_s:
             clashes.append(
@@ -64,8 +70,12 @@ def addresses(plugs: list[Plug]) -> tuple[list[Address], list[str]]:
     ]
     notes = {
         "the scenario does not say where the vehicles plug in, so each has a connector of its own": owned,
-        "the log names stations but no connectors, so each stay has its station's first free one": any(
+        "stays for which the log names a station but no connector have its first free number": any(
             plug.station and not plug.connector for plug in plugs
+        ),
+        "the log's connectors have names without numbers. They are numbered in alphabetical order among "
+        "those in this horizon, so check each entry's `connector` against its number": any(
+            _own_number(name) != number for (_, name), number in numbers.items()
         ),
         f"the log has stays that overlap on {clashes and clashes[0]}, where the later profile takes over. "
         "Check the log's columns `station` and `connector`": clashes,
@@ -81,8 +91,15 @@ def _logged_numbers(plugs: list[Plug]) -> dict[tuple[str, str], int]:
             names[plug.station].add(plug.connector)
     numbers: dict[tuple[str, str], int] = {}
     for station, own in names.items():
-        numbered = all(name.isdecimal() and 0 < int(name[:9]) < _LARGEST_ID for name in own)
-        numbers |= {
-            (station, name): int(name) if numbered else place for place, name in enumerate(sorted(own), 1)
-        }
+        found = {name: _own_number(name) for name in own}
+        numbered = all(found.values()) and len(set(found.values())) == len(own)
+        numbers |= {(station, name): found[name] if numbered else n for n, name in enumerate(sorted(own), 1)}
     return numbers
+
+
+def _own_number(name: str) -> int:
+    """The number that a name such as "2", "Port 2" or "B" stands for, or 0."""
+    if len(name) == 1 and name.isascii() and name.isalpha():
+        return ord(name.upper()) - ord("A") + 1
+    digits = re.search(r"(?<!\d)\d{1,9}$", name)
+    return int(digits[0]) if digits and int(digits[0]) < _LARGEST_ID else 0

@@ -22,6 +22,7 @@ from mgsim.output.summary import problems
 from mgsim.output.timeline import iso_stamps, time_grid
 from mgsim.scenario.assets import Fleet
 from mgsim.system.profiles import Profiles
+from mgsim.system.stores import UNNAMED
 from mgsim.timegrid import TimeGrid
 
 _MOST_PERIODS = 1024  # of a schedule, from version 2.0.1 on
@@ -91,7 +92,7 @@ def charging_document(result: xr.DataTree, version: str, options: Options) -> di
             head = (
                 about
                 | {"vehicles": round(entry.vehicles, 9)}
-                | {key: text for key, text in named.items() if text}
+                | {key: text for key, text in named.items() if text and (key, text) != ("vehicle", UNNAMED)}
             )
             amperes = run.fleets[asset] if (options.unit or "").upper() == "A" else None
             written.append(head | _request(entry, place, number, version, time, amperes))

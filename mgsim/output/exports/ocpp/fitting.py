@@ -19,6 +19,7 @@ from mgsim.system.profiles import Profiles
 _PASSES = 3  # over the profiles that are still short, each of which finds the room that the last one freed
 _TAPER_ROUNDS = 8  # a tapering vehicle takes less than it is offered, so its need is raised until it is met
 _LEAST_TAKEN = 0.2  # of a further offer; assuming less would make that search overshoot
+_STAIR_S = 900  # past the horizon's end, a profile follows a taper in stairs of this length
 # Among equal prices, the schedule's own times of charging are preferred by this share of the prices' range.
 _SCHEDULE_PREFERENCE = 1e-3
 
@@ -144,13 +145,34 @@ class _Fitter:
             watts[:] = 0
         later_ws = 3.6e9 * self._run.later_mwh[self._stay] / self._into
         if later_ws > 0 and self._inside < self._length:
-            # At a shared charger, the even rate would keep the others waiting.
-            hurries = fleet.strategy == "uncontrolled" or fleet.chargers is not None
-            even_w = later_ws / (self._length - self._inside)
-            level_w = 1e6 * fleet.charger_mw if hurries else max(even_w, self._charger.above(0))
-            free = self._bounds_w[1][self._inside :] > 0
-            watts[self._inside :] = level_w * (free & (np.cumsum(free) <= round(later_ws / level_w)))
+            # Where chargers are too few, the even rate would keep the others waiting.
+            run = self._run
+            staying = (run.stays.asset == self._asset) & (run.later_mwh > 0)
+            queues = (
+                run.profiles.vehicles @ staying[run.profiles.stay] > run.system.chargers.number[self._asset]
+            )
+            even_w = max(later_ws / (self._length - self._inside), self._charger.above(0))
+            level_w = 1e6 * fleet.charger_mw if fleet.strategy == "uncontrolled" or queues else even_w
+            free = self._inside + np.flatnonzero(self._bounds_w[1][self._inside :] > 0)
+            tail_w = self._tail_w(level_w, later_ws, len(free))
+            watts[free[: len(tail_w)]] = tail_w
         return watts
+
+    def _tail_w(self, level_w: float, need_ws: float, seconds: int) -> Floats:
+        """At most so many seconds that give `need_ws` at `level_w`, or in stairs below the taper."""
+        stays, parts = self._run.stays, [np.zeros(0)]
+        full_mwh = stays.battery_mwh[self._stay]
+        per_s = self._run.system.chargers.taper_per_h(self._asset, full_mwh) / 3600
+        lack_ws = 3.6e9 * (full_mwh - stays.departure_mwh[self._stay])
+        while seconds > 0 and need_ws > 1:
+            taper_w = per_s * lack_ws / (1 + per_s * self._into * _STAIR_S) if per_s < np.inf else np.inf
+            power_w = max(min(level_w, taper_w), self._charger.above(0))
+            if not (length := min(seconds, _STAIR_S, round(need_ws / power_w))):
+                break
+            parts.append(np.full(length, power_w))
+            seconds, need_ws = seconds - length, need_ws - power_w * length
+            lack_ws -= self._into * power_w * length
+        return np.concatenate(parts)
 
     def _prices(self, wanted_w: Floats) -> Floats:
         if self._method is Method.EARLIEST:
@@ -160,18 +182,16 @@ class _Fitter:
         return np.asarray(price - _SCHEDULE_PREFERENCE * (np.ptp(price) or 1) * (wanted_w > 0))
 
     def _top_up(self, watts: Floats, part: slice, target_mwh: float) -> None:
+        slope, lack_ws = 1.0, self._lack_ws(watts[: part.stop], target_mwh)
         for _ in range(_TAPER_ROUNDS):
-            need_ws = self._lack_ws(watts[: part.stop], target_mwh)
-            if need_ws <= self._rounding_ws(watts[: part.stop], 1.0) / 2:
+            if lack_ws <= self._rounding_ws(watts[: part.stop], 1.0) / 2:
                 return
-            top_up(
-                watts[part],
-                self._bounds_w[1][part],
-                need_ws,
-                self._price[part],
-                self._hours[part],
-                self._charger,
-            )
+            before_ws, lacked_ws, place = watts.sum(), lack_ws, (self._price[part], self._hours[part])
+            top_up(watts[part], self._bounds_w[1][part], lack_ws / slope, *place, self._charger)
+            if not (more_ws := watts.sum() - before_ws):
+                return
+            lack_ws = self._lack_ws(watts[: part.stop], target_mwh)
+            slope = float(np.clip((lacked_ws - lack_ws) / more_ws, _LEAST_TAKEN, 1))
 
     def _reduce(self, watts: Floats, part: slice, target_mwh: float, most: int) -> bool:
         """Give a stay's first part `most` periods, in place. Returns whether it has its energy."""

@@ -52,6 +52,8 @@ def top_up(
         # A pause is filled at the profile's usual power for a short time, and not by a trickle.
         wanted_w = max(now_w + need_ws / length, 0 if now_w or charger.hourly else usual_w)
         rise_w = min(charger.above(wanted_w), high_w[begin]) - now_w
+        if rise_w <= 0:  # the need is less than rounding
+            continue
         seconds = length if charger.hourly else min(math.ceil(need_ws / rise_w), length)
         watts[begin : begin + seconds] += rise_w
         need_ws -= rise_w * seconds

@@ -8,6 +8,7 @@ from mgsim import limits
 from mgsim.errors import InputError
 from mgsim.scenario.assets import Fleet, Trip
 from mgsim.system.lowering.vehicles.cohort import Cohort, Stay
+from mgsim.system.stores import UNNAMED
 from mgsim.text import quoted
 from mgsim.timegrid import ROUNDING_H, TimeGrid, clock_text
 
@@ -64,7 +65,7 @@ def _journeys(trips: list[Trip], time: TimeGrid) -> list[_Journey]:
         else:
             clocks_h = trip.departure, trip.departure + (trip.arrival - trip.departure) % 24
             times_h = [
-                (time.elapsed_h(24 * day + clocks_h[0]), time.elapsed_h(24 * day + clocks_h[1]))
+                (_elapsed_h(time, 24 * day + clocks_h[0]), _elapsed_h(time, 24 * day + clocks_h[1]))
                 for day in range(-1, time.days + 2)
             ]
         whose = f" of {quoted(trip.vehicle)}" * bool(trip.vehicle)
@@ -72,6 +73,11 @@ def _journeys(trips: list[Trip], time: TimeGrid) -> list[_Journey]:
         # A trip within the hour that the clocks skip would otherwise take no time.
         found += [_Journey(a, max(b, a + ROUNDING_H), trip.energy_mwh, name) for a, b in times_h]
     return sorted(found)
+
+
+def _elapsed_h(time: TimeGrid, clock_h: float) -> float:
+    """A time within the hour that the clocks skip is that of the change, so trips keep their order."""
+    return min(time.elapsed_h(clock_h), time.elapsed_h(math.ceil(clock_h)))
 
 
 def _faults(journeys: list[_Journey], fleet: Fleet) -> list[str]:
@@ -136,5 +142,5 @@ def _cohort(vehicle: str, journeys: list[_Journey], count: float, fleet: Fleet, 
         )
         stays.append(stay)
     return Cohort(
-        count, tuple(stays), size_mwh, start_mwh, floor_mwh, end_min_mwh, math.inf, None, vehicle or "each"
+        count, tuple(stays), size_mwh, start_mwh, floor_mwh, end_min_mwh, math.inf, None, vehicle or UNNAMED
     )
