@@ -12,7 +12,7 @@ from mgsim.errors import InputError
 from mgsim.optimizers.task import Algorithm, Task
 
 # A later stage takes over only if it gains this share of the score, so that rounding decides nothing.
-_LEAST_GAIN = 1e-9
+LEAST_GAIN = 1e-9
 
 
 class DecidedBy(IntEnum):
@@ -61,7 +61,7 @@ def dispatch(
 
     def take(task: Task, by: DecidedBy) -> None:
         nonlocal best, decided_by, score
-        if task.best_score + _LEAST_GAIN * abs(task.best_score) < score:
+        if task.best_score + LEAST_GAIN * abs(task.best_score) < score:
             best, decided_by, score = task.best_x, by, task.best_score
 
     if settings.algorithm and searching:

@@ -147,6 +147,17 @@ class Operator:
             )
         return problem, dispatch(problem, planned, proposal, self._settings, self._rng)
 
+    def tie_step(self, t: int, swing_mw: Floats) -> TieStep:
+        """The grid's prices in step t, and what its limits leave beside a swing (moment limit,)."""
+        tie, h = self._base.tie, self._base.time.step_h
+        swing_mw = swing_mw * tie.connected[t]
+        low_mw = swing_mw[1] - tie.export_max_mw[t]
+        charges = zip(tie.charges, self._reference.levels)
+        tiers = [charge.surcharges(t, self.schedule.tie_mw, h, level) for charge, level in charges]
+        thresholds_mw, surcharges = np.hstack([np.zeros((2, 0)), *tiers])
+        prices = self._prices[0][t], self._prices[1][t], thresholds_mw, self._base.cost_weight * surcharges
+        return TieStep(low_mw, max(tie.import_max_mw[t] - swing_mw[0], low_mw), *prices)
+
     def problem(self, t: int, off_plan: bool) -> StepProblem:
         """The choice in step t. What a fresh plan could not meet is loosened to what it reached."""
         system, schedule, reference, state = self._base, self.schedule, self._reference, self._state
@@ -165,30 +176,25 @@ class Operator:
             injection += np.bincount(links.node, by_asset[links.asset] * links.share, system.nodes)
             group_max -= groups.storage @ by_asset[len(sources) :]
 
-        swing = self._swing_mw[t] * np.r_[tie.connected[t], tie.connected[t], np.ones(len(groups))]
-        tie_low, group_max = swing[1] - tie.export_max_mw[t], group_max - swing[2:]
-        tie_high = max(tie.import_max_mw[t] - swing[0], tie_low)
+        tie_step, group_max = self.tie_step(t, self._swing_mw[t]), group_max - self._swing_mw[t, 2:]
         later_emission = reference.later_emission[at] + self._day_ahead.later_emission[reference.stop - 1]
         emission_max = system.emission_max - state.emitted - later_emission
         if not off_plan:
             emission_max = max(emission_max, reference.emission[at] + 1e-8 * abs(reference.emission[at]))
         if not off_plan and reference.answer.relaxes_limits:
             given_mw = schedule.tie_mw[t] + reference.answer.imbalance_mw[at]
-            tie_low, tie_high = min(tie_low, given_mw), max(tie_high, given_mw)
+            tie_step = tie_step._replace(
+                low_mw=min(tie_step.low_mw, given_mw), high_mw=max(tie_step.high_mw, given_mw)
+            )
             group_max = np.maximum(group_max, groups.output @ schedule.p_mw[t])
 
-        tiers = [
-            c.surcharges(t, schedule.tie_mw, h, level) for c, level in zip(tie.charges, reference.levels)
-        ]
-        thresholds_mw, surcharges = np.hstack([np.zeros((2, 0)), *tiers])
-        prices = self._prices[0][t], self._prices[1][t], thresholds_mw, system.cost_weight * surcharges
         step = Step(
             *self._window(t),
             zones_mw=sources.zones_mw,
             curves=self._curves * on,
             is_generator=sources.is_generator,
             demand_mw=-injection.real.sum(),
-            tie=TieStep(tie_low, tie_high, *prices),
+            tie=tie_step,
             group_weight=groups.output,
             group_max_mw=group_max,
         )

@@ -3,6 +3,8 @@
 import numpy as np
 
 from mgsim.dispatch.dispatcher import Settings
+from mgsim.simulation.hedging.operator import HedgedOperator
+from mgsim.simulation.hedging.scope import can_hedge
 from mgsim.simulation.operator import Operator
 from mgsim.simulation.reference_plan import ReferencePlan
 from mgsim.system.model import System
@@ -13,7 +15,8 @@ def operator_for(
 ) -> Operator:
     if settings.policy == "fixed":
         return FixedOperator(system, reference, settings, rng)
-    return Operator(system, reference, settings, rng)
+    hedges = settings.algorithm is not None and can_hedge(system, reference.answer)
+    return (HedgedOperator if hedges else Operator)(system, reference, settings, rng)
 
 
 class FixedOperator(Operator):
