@@ -28,6 +28,8 @@ COST_PARTS = (
     "imports",
     "exports",
     "demand charge",
+    "unserved load",
+    "vehicle shortfall",
 )
 
 
@@ -42,6 +44,7 @@ class Audit:
     emission: Floats
     cost_by_part: Floats  # (COST_PARTS,)
     objective: float
+    fully_priced: bool  # every violation, if there is any, has a price in the objective
 
 
 def audit(
@@ -102,7 +105,14 @@ def audit(
     _check_network(system, flows, findings, tolerance)
     starts = check_commitment(system, schedule, findings)
 
-    parts = _costs(system, schedule, starts, promised_mw)
+    failures = {
+        "unserved load": (system.unserved_cost, unserved_mw * system.time.step_h),
+        "vehicle shortfall": (system.ev_shortfall_cost, system.storage_mw(replayed.short_mwh).sum(axis=1)),
+    }
+    priced = [kind for kind, (price, _) in failures.items() if price]
+    # What lies within the tolerance is the solvers' noise, which a high price would make visible.
+    penalties = [price * mwh * (findings.worst[kind] > 0) for kind, (price, mwh) in failures.items()]
+    parts = np.vstack([_costs(system, schedule, starts, promised_mw), *penalties])
     burnt = hourly(system.sources.emission, schedule).sum(axis=1)
     emission = (burnt + system.tie.emission * np.maximum(schedule.tie_mw, 0)) * system.time.step_h
     cap = system.emission_max
@@ -126,6 +136,7 @@ def audit(
         emission=emission,
         cost_by_part=parts.sum(axis=1),
         objective=float(system.cost_weight * parts.sum() + system.emission_weight * emission.sum()),
+        fully_priced=all(kind in priced for kind, amount in findings.worst.items() if amount),
     )
 
 
@@ -167,7 +178,10 @@ def _check_network(system: System, flows: Flows, findings: Findings, tolerance: 
 
 
 def _costs(system: System, schedule: Schedule, starts: Floats, promised_mw: Floats | None) -> Floats:
-    """(COST_PARTS, time). Wind and PV are settled as in Abou El-Ela et al. 2022, eq. 23 and 24."""
+    """(COST_PARTS, time) without the failures.
+
+    Wind and PV are settled as in Abou El-Ela et al. 2022, eq. 23 and 24.
+    """
     sources, stores, tie, h = system.sources, system.stores, system.tie, system.time.step_h
     running = hourly(sources.cost, schedule) * h
     missing_mw = np.maximum((sources.p_max_mw if promised_mw is None else promised_mw) - sources.p_max_mw, 0)

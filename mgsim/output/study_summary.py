@@ -5,6 +5,7 @@ import math
 
 import xarray as xr
 
+from mgsim.output import failures
 from mgsim.output.study_tables import point_names
 from mgsim.output.summary import Lines, Units, amount, emission, money, number, percent
 
@@ -27,7 +28,7 @@ def risk_lines(result: xr.DataTree) -> Lines:
     passed = round(figure["feasible_share"] * days)
     lines = [
         ("Monte Carlo", f"{passed:,} of {days:,} sampled days pass the audit (probability {chance})"),
-        ("Mean cost", mean("cost_mean")),
+        ("Mean cost", mean("cost_mean") + failures.beside_mean(result)),
         ("Quantiles", spread),
         ("CVaR", f"{cvar} (conditional value at risk, the mean of the costliest 5 %)"),
     ]
@@ -40,7 +41,9 @@ def risk_lines(result: xr.DataTree) -> Lines:
     expected = {words: units.energy(round(figure[f"expected_{n}_mwh"], 6)) for n, words in kinds.items()}
     lines.append(("Mean energy", ", ".join(map(" ".join, expected.items()))))
     if "regret_mean" in figure:
-        lines.append(("Mean regret", mean("regret_mean")))
+        counted = int(result["samples"]["regret"].notnull().sum())
+        over = f", over the {counted:,} days with no unpriced violation" * (counted < days)
+        lines.append(("Mean regret", mean("regret_mean") + over))
     return lines
 
 

@@ -6,6 +6,8 @@ from itertools import product
 import xarray as xr
 
 from mgsim.arrays import Bools, Floats
+from mgsim.output import failures
+from mgsim.output.failures import FAILURES
 from mgsim.output.summary import NEGLIGIBLE, Columns, Table, Units, column, money_column
 
 # The variables of a point that tables and charts show, with their titles.
@@ -101,7 +103,10 @@ def _figures(study: xr.Dataset) -> tuple[Columns, str]:
             values, label = in_units(study, name)
             flat, digits = values.ravel(), _DIGITS.get(name, 4)
             columns.append((label, money_column(flat) if "cost" in name else column(flat, digits)))
-    return columns, _MONTE_CARLO if "days" in study else ""
+        if name == "cost_mean":
+            shares = failures.shares(study).items()
+            columns += [(f"{FAILURES[kind].heading}, %", column(100 * share, 3)) for kind, share in shares]
+    return columns, _MONTE_CARLO + failures.caption(study) if "days" in study else ""
 
 
 def _table(title: str, labels: Columns, figures: Columns, caption: str, passed: Bools) -> Table:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats
+from mgsim.output.failures import FAILURES
 from mgsim.output.timeline import clock
 
 Lines = list[tuple[str, str]]  # a label and its text
@@ -124,6 +125,8 @@ def summary(result: xr.DataTree) -> Lines:
     day, units = result.to_dataset(), Units.of(result)
     currency = day.attrs["currency"]
     lines = [("Cost", money(float(day.total_cost), currency))]
+    if failure_cost := float(day.cost_by_part[day.part.isin(list(FAILURES))].sum()):
+        lines.append(("Failures", f"{money(failure_cost, currency)} of the cost is the price of failures"))
     if day.total_emission:
         lines.append(("Emission", emission(float(day.total_emission), day.attrs["emission_unit"])))
     if not math.isclose(day.objective, day.total_cost):

@@ -78,6 +78,11 @@ class Objective(Table):
     emission_price: EmissionPrice = 0.0
     """A number, or a price penalty rule: "max-max", "min-min", "max-min", "min-max", "average", "common" or
     "normalized"."""
+    unserved_cost_per_mwh: Size = 0.0
+    """Value of lost load: what shed load adds to a day's cost, and so to its objective and the risk figures.
+    It does not change the schedule, or what gives way first."""
+    ev_shortfall_cost_per_mwh: Size = 0.0
+    """Likewise for the energy that vehicles lack on leaving."""
 
 
 class Limits(Table):

@@ -62,8 +62,8 @@ def one_day(inputs: SampleInputs, number: int) -> Arrays:
     values = simulated_values(simulated)
     if inputs.regret:
         best = _with_foresight(inputs.job, number)
-        # Shed load costs nothing, so an infeasible day has no meaningful regret.
-        regret = simulated.audit.objective - best if simulated.audit.findings.feasible else math.nan
+        # A violation without a price is free, so such a day has no meaningful regret.
+        regret = simulated.audit.objective - best if simulated.audit.fully_priced else math.nan
         values |= {"foresight_objective": best, "regret": regret}
     return values
 
@@ -82,10 +82,10 @@ def totals(values: Mapping[str, Any], step_h: float) -> Arrays:
 
 
 def _with_foresight(job: day.Job, number: int) -> float:
-    """The objective with perfect foresight of this sample, or NaN if even that is not feasible."""
+    """The objective with perfect foresight of this sample, or NaN if even that has an unpriced violation."""
     known = replace(job, system=on_day(job.system, sample_day(job.system, job.seed, number)))
     try:
         audit = day.day_ahead(known, day.make_plan(known), replay=False).audit
     except SolverError:
         return math.nan
-    return audit.objective if audit.findings.feasible else math.nan
+    return audit.objective if audit.fully_priced else math.nan

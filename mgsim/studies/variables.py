@@ -25,7 +25,7 @@ def _with_interval(name: str, units: str, words: str) -> dict[str, tuple[tuple[s
 LABELS: dict[str, tuple[tuple[str, ...], str, str]] = {
     **VARIABLES,
     "foresight_objective": ((), _MONEY, "objective had the day been known a day ahead"),
-    "regret": ((), _MONEY, "objective above that with perfect foresight; NaN unless both are feasible"),
+    "regret": ((), _MONEY, "objective above that with perfect foresight; NaN if a violation has no price"),
     # Risk
     "days": ((), "1", "number of Monte Carlo samples"),
     "failed_days": ((), "1", "sampled days for which the solvers gave no schedule"),

@@ -10,6 +10,7 @@ from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, RED
 from mgsim.output.charts.supply import from_zero, labelled_bars, tariff
 from mgsim.output.charts.time_axis import TimeAxis
+from mgsim.output.failures import FAILURES
 from mgsim.output.summary import NEGLIGIBLE, money, number
 
 _PAID_TO = {"fuel": "generator", "starts": "generator", "wear": "battery"}
@@ -26,7 +27,7 @@ def costs(result: xr.DataTree, canvas: Canvas) -> None:
     parts, currency = cost_parts(result), result.attrs["currency"]
     if parts.empty:
         raise NothingToDrawError("The schedule costs nothing.")
-    colours = [KIND_COLOURS[_PAID_TO.get(part, "grid")] for part in parts.index]
+    colours = [RED if part in FAILURES else KIND_COLOURS[_PAID_TO.get(part, "grid")] for part in parts.index]
     rows = list(zip((part[0].upper() + part[1:] for part in parts.index), parts, colours))
     labelled_bars(canvas, rows, f"Cost, {currency}")
     canvas.title = "Cost"

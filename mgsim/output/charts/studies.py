@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mgsim.arrays import Floats
+from mgsim.output import failures
 from mgsim.output.charts.canvas import Canvas, ColourScale, NothingToDrawError, short
 from mgsim.output.charts.style import BLUE, INK, LIGHT_TO_DARK, MUTED, ORANGE, RED, series_style
 from mgsim.output.study_tables import in_units, title_of
@@ -63,6 +64,7 @@ def sweep(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> No
         canvas.names_along_x(axes, short(along, 48), _labels(study[along]))
     if failing.any():
         canvas.legend("Not feasible", RED, "x")
+    canvas.caption = (canvas.caption + _failures(study, variable)).strip()
 
 
 def hosting(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> None:
@@ -82,6 +84,11 @@ def hosting(study: xr.Dataset, canvas: Canvas, variable: str = "total_cost") -> 
         axes.axvline(limit, color=INK, linestyle="--", linewidth=1.2)
         canvas.legend(f"Hosting capacity, {number(limit, 6)}", INK, "--")
     canvas.numbers_along_x(axes, short(study.attrs["key"], 48), (4, 8), whole=bool((x % 1 == 0).all()))
+    canvas.caption = (canvas.caption + _failures(study, variable)).strip()
+
+
+def _failures(study: xr.Dataset, variable: str) -> str:
+    return failures.caption(study) if variable.startswith("cost_") else ""
 
 
 def pareto(study: xr.Dataset, canvas: Canvas) -> None:
