@@ -48,7 +48,7 @@ def risk_lines(result: xr.DataTree) -> Lines:
 
 
 def sweep_problems(sweep: xr.Dataset) -> list[str]:
-    """A line with the reason for each point that is not feasible."""
+    """A line with the reason for each point that is not feasible, or does not reach its confidence."""
     keys, reasons = json.loads(sweep.attrs["point_dims"]), sweep["reason"].to_numpy().ravel()
     return [
         f"{', '.join(map('='.join, zip(keys, names)))}: {' '.join(reason.splitlines())}"

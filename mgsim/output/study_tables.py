@@ -15,6 +15,8 @@ FIGURES = {
     "total_cost": "Cost",
     "total_emission": "Emission",
     "feasible_share": "Feasible samples",
+    "margin_cost": "Cost of margins",
+    "training_share": "Training days held",
     "peak_import_mw": "Peak import",
     "lowest_voltage_pu": "Lowest voltage",
     "unserved_mwh": "Unserved load",
@@ -26,7 +28,7 @@ FIGURES = {
     "cost_cvar": "CVaR",
 }
 
-_ALWAYS_SHOWN = ("total_cost", "feasible_share")  # for these, 0 at every point is news
+_ALWAYS_SHOWN = ("total_cost", "feasible_share", "training_share")  # for these, 0 at every point is news
 _DIGITS = {"total_emission": 5, "lowest_voltage_pu": 5}
 _MAX_ROWS = 400
 _MONTE_CARLO = (

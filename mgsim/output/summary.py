@@ -139,10 +139,25 @@ def summary(result: xr.DataTree) -> Lines:
         step, bus = np.unravel_index(np.nanargmin(day.vm_pu.to_numpy()), day.vm_pu.shape)
         lowest = f"{float(day.vm_pu.min()):.4f} pu at bus {day.bus.to_numpy()[bus]}, {clock(day, int(step))}"
         lines.append(("Voltage", f"lowest {lowest}; highest {float(day.vm_pu.max()):.4f} pu"))
+    if "confidence" in day:
+        lines.append(("Margins", _margins(day)))
     if "gap" in day:
         lines.append(("Gap", _optimality_gap(day)))
     lines.append(("Audit", _verdict(day)))
     return lines
+
+
+def _margins(day: xr.Dataset) -> str:
+    asked = f"{100 * float(day.confidence):g} %"
+    verdict = f"{asked} asked" if day.confidence_reached else f"{asked} is NOT REACHED"
+    if math.isnan(day.training_share):
+        return f"none are kept; {verdict}"
+    cost, held = float(day.margin_cost), math.floor(1e3 * float(day.training_share) + 1e-9) / 10
+    without = float(day.objective) - cost
+    price = "cost nothing"
+    if cost > NEGLIGIBLE * abs(without):
+        price = f"cost {money(cost, day.attrs['currency'])}, against {amount(without)} without them"
+    return f"{price}; the fixed schedule holds on {held:g} % of training days ({verdict})"
 
 
 def _optimality_gap(day: xr.Dataset) -> str:
@@ -153,7 +168,7 @@ def _optimality_gap(day: xr.Dataset) -> str:
     bound = bound_text(float(day.lower_bound))
     # A relative gap means little for an objective near 0, so the difference is shown instead.
     most = gap_text(float(day.gap)) if day.gap <= 1 else number(float(day.objective - day.lower_bound))
-    return f"the optimality gap is at most {most} (lower bound {bound})"
+    return f"the optimality gap is at most {most} (lower bound {bound}{', with the margins' * ('confidence' in day)})"
 
 
 def gap_text(share: float) -> str:

@@ -94,6 +94,10 @@ class Limits(Table):
     """Spinning reserve: the least headroom of running generators, as a share of the load."""
     emission_max: Cap = math.inf
     """Cap on the horizon's total emission."""
+    confidence: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """The day-ahead schedule keeps margins, so that under `dispatch.policy = "fixed"` every limit holds all
+    day on at least this share of days, such as 0.95. Its lower bound is then that of the problem with the
+    margins."""
 
 
 class Network(Switchable):

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,12 @@ from mgsim.errors import Problems
 from mgsim.optimizers import registry
 from mgsim.optimizers.task import Algorithm
 from mgsim.planning import planner
+from mgsim.planning.model.horizon import SolvedPlan
 from mgsim.planning.turns.layout import charging_profiles
 from mgsim.progress import Progress, silent
 from mgsim.scenario.core import Draft, Scenario, spec_of
 from mgsim.simulation.clock import simulate
+from mgsim.simulation.margins.calibration import Margins, calibrate
 from mgsim.simulation.operator import Operator
 from mgsim.simulation.policies import operator_for
 from mgsim.simulation.reference_plan import ReferencePlan
@@ -53,6 +57,7 @@ class Job:
 class Plan:
     reference: ReferencePlan
     bound: float  # NaN if unproven
+    margins: Margins | None = None  # with `limits.confidence`
 
 
 @dataclass(frozen=True)
@@ -91,12 +96,39 @@ def make_plan(job: Job) -> Plan:
     system = job.controlled
     if system is not job.system:
         answer = planner.plan(system, rng, deadline, thorough=False)
-    return Plan(ReferencePlan(system, answer), bound)
+    margins = None
+    if system.confidence is not None:
+        thorough = job.settings.refine and system is job.system
+        solve = partial(planner.plan, rng=rng, deadline=deadline, thorough=thorough)
+        margins = calibrate(system, job.seed, answer, solve, partial(_held_fixed, job))
+        answer = margins.answer
+        if system is job.system and math.isfinite(answer.bound):
+            bound = float(np.fmax(bound, answer.bound))
+    return Plan(ReferencePlan(system, answer), bound, margins)
+
+
+def _held_fixed(job: Job, answer: SolvedPlan) -> Callable[[Day], Audit]:
+    """What audits a training day on which this plan is followed blindly."""
+    system, settings = job.controlled, replace(job.settings, policy="fixed")
+    reference = ReferencePlan(system, answer)
+
+    def operate(day: Day, settings: Settings) -> Audit:
+        operator = operator_for(system, reference, settings, search_stream(job.seed, None))
+        simulate(day, operator)
+        return audited(on_day(job.system, day), operator, None, answer.schedule.p_mw).audit
+
+    def held(day: Day) -> Audit:
+        # The search takes most of the time, and a day that holds without it only gets cheaper with it.
+        quick = operate(day, replace(settings, algorithm=None))
+        return quick if quick.findings.feasible or not len(system.sources) else operate(day, settings)
+
+    return held
 
 
 def day_ahead(job: Job, plan: Plan, progress: Progress = silent, replay: bool = True) -> SimulatedDay:
     """The schedule on expected weather. Without `replay` it is audited like a sample, which is quicker."""
-    operator = Operator(job.controlled, plan.reference, job.settings, search_stream(job.seed, None))
+    system = plan.margins.system if plan.margins else job.controlled
+    operator = Operator(system, plan.reference, job.settings, search_stream(job.seed, None))
     simulate(expected_day(job.system), operator, progress)
     return audited(job.system, operator, job.resolved.get("network") if replay else None, None)
 

@@ -60,9 +60,19 @@ def result_tree(
     answer = plan.reference.answer
     priced = ahead.audit.findings.feasible and not answer.relaxes_limits
     values["marginal_price_per_mwh"] = answer.price * (1 if priced else math.nan)
+    notes = list(job.system.notes)
+    if margins := plan.margins:
+        values |= {
+            "confidence": job.system.confidence,
+            "confidence_reached": margins.reached,
+            "training_share": margins.share,
+            "margin_cost": margins.cost,
+        }
+        notes += margins.notes
     tree = schedule_tree(job, ahead.schedule, ahead.audit, values)
     if math.isfinite(plan.bound) and not ahead.audit.findings.feasible and job.system.limits_moments:
-        tree.attrs["notes"] = "\n".join([*job.system.notes, _UNPROVEN])
+        notes.append(_UNPROVEN)
+    tree.attrs["notes"] = "\n".join(notes)
     if samples:
         tree["samples"] = dataset(job, samples, leading="sample")
     return tree

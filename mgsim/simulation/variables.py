@@ -40,6 +40,10 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     # The day-ahead schedule alone has the rest.
     "lower_bound": ((), "{currency}", "no feasible schedule has a lower objective"),
     "gap": ((), "1", "optimality gap: objective less its lower bound, over the objective"),
+    "confidence": ((), "1", "share of days on which the fixed schedule is to keep every limit"),
+    "confidence_reached": ((), "1", "the training days show that the margins reach the confidence"),
+    "training_share": ((), "1", "share of the training days on which the fixed schedule keeps every limit"),
+    "margin_cost": ((), "{currency}", "objective above that of the plan without margins"),
     "emission_price": ((), "{currency}/{emission}", "price of emission in the objective"),
     "marginal_price_per_mwh": (
         ("time",),

@@ -9,7 +9,7 @@ from mgsim.simulation import day
 from mgsim.studies import points
 from mgsim.studies.points import Criterion, Point
 
-CURTAILMENT, NO_SCHEDULE = "curtailment", "no schedule"
+CURTAILMENT, NO_SCHEDULE, CONFIDENCE = "curtailment", "no schedule", "confidence"
 
 
 def refusal(point: Point, criterion: Criterion) -> str:
@@ -19,7 +19,7 @@ def refusal(point: Point, criterion: Criterion) -> str:
         days = len(point.samples["feasible"])
         words = f"{_most_frequent(point, criterion)[0]}: {missed} of {days} sampled days fail"
         return words if missed > criterion.max_failures else ""
-    if not point.feasible:
+    if not point.feasible or not point.values.get("confidence_reached", True):
         return str(point.values["reason"])
     share = float(point.values["curtailed_share"])
     return "" if criterion.met(point.values) else f"{_curtailed(share, criterion)}."
@@ -44,6 +44,8 @@ def binding_constraint(text: str, point: Point, criterion: Criterion) -> tuple[s
     if violations := simulated.audit.findings.violations():
         worst = next((violation for violation in violations if violation.kind == kind), violations[0])
         return worst.kind, opening + worst.message
+    if not point.samples and plan.margins and not plan.margins.reached:
+        return CONFIDENCE, str(point.values["reason"])
     available_mw = simulated.system.sources.p_max_mw * ~simulated.system.sources.is_generator
     unused_mw = np.maximum(available_mw - simulated.schedule.p_mw, 0).sum(axis=1)
     step = int(unused_mw.argmax())

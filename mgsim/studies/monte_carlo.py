@@ -83,7 +83,8 @@ def totals(values: Mapping[str, Any], step_h: float) -> Arrays:
 
 def _with_foresight(job: day.Job, number: int) -> float:
     """The objective with perfect foresight of this sample, or NaN if even that has an unpriced violation."""
-    known = replace(job, system=on_day(job.system, sample_day(job.system, job.seed, number)))
+    system = on_day(job.system, sample_day(job.system, job.seed, number))
+    known = replace(job, system=replace(system, confidence=None))  # a known day needs no margins
     try:
         audit = day.day_ahead(known, day.make_plan(known), replay=False).audit
     except SolverError:

@@ -106,6 +106,8 @@ def point_values(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> A
     vm_min_pu = np.fmin.reduce(simulated.audit.flows.vm_pu, axis=1, initial=np.nan)
     tree = result_tree(job, plan, simulated)
     found: Arrays = {name: float(tree[name]) for name in ("objective", "lower_bound", "gap")}
+    if plan.margins:
+        found |= {name: tree[name].item() for name in ("confidence_reached", "training_share", "margin_cost")}
     found |= {
         "peak_import_mw": simulated.schedule.tie_mw.max(initial=0),
         "loss_mwh": values["loss_mw"].sum() * step_h,
@@ -118,7 +120,8 @@ def point_values(job: day.Job, plan: day.Plan, simulated: day.SimulatedDay) -> A
     if system.time.date:
         found["time_utc"] = system.time.edges_utc[:-1].tz_localize(None).to_numpy("datetime64[ns]")
     if findings.feasible:
-        return {"status": "feasible", "reason": ""} | found
+        missed = plan.margins.notes[0] + "." if plan.margins and not plan.margins.reached else ""
+        return {"status": "feasible", "reason": missed} | found
     return {"status": "infeasible", "reason": findings.violations()[0].message} | found
 
 

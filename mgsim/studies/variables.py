@@ -42,7 +42,7 @@ LABELS: dict[str, tuple[tuple[str, ...], str, str]] = {
     **_with_interval("regret_mean", _MONEY, "mean regret against perfect foresight"),
     # A point
     "status": ((), "1", "feasible, infeasible or failed"),
-    "reason": ((), "1", "why the point is not feasible"),
+    "reason": ((), "1", "why the point is not feasible, or does not reach its confidence"),
     "peak_import_mw": ((), "MW", "peak import"),
     "loss_mwh": ((), "MWh", "losses"),
     "lowest_voltage_pu": ((), "1", "lowest voltage, per unit"),

@@ -104,6 +104,7 @@ class System:
     # Prices per MWh of failure. Only the audit uses them, so they can't change what gives way first.
     unserved_cost: float = 0.0
     ev_shortfall_cost: float = 0.0
+    confidence: float | None = None  # the share of days on which the fixed schedule is to keep every limit
 
     @property
     def nodes(self) -> int:

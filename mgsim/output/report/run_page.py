@@ -24,7 +24,8 @@ def run_page(result: xr.DataTree) -> Page:
         below = f"has an objective below {summary.bound_text(bound)}"
         if not weighted:
             below = f"costs less than {summary.bound_text(bound)} {result.attrs['currency']}"
-        facts.insert(weighted, ("Lower bound", f"no feasible schedule {below}"))
+        kept = " that keeps the margins" * ("confidence" in result)
+        facts.insert(weighted, ("Lower bound", f"no feasible schedule{kept} {below}"))
     costs: list[Chart] = [money.costs] * (len(money.cost_parts(result)) > 1)
     common: list[Chart] = [network.voltage, network.loading, *costs, money.drawn_days]
     if steps == 1:

@@ -48,13 +48,17 @@ def pareto(
         problems.add("method", f"must be {' or '.join(METHODS)}, but is {method!r}.")
     problems.raise_any()
     loaded = Scenario.load(scenario, sampling_keys(None, seed))
-    attrs = attributes(day.prepare(loaded))
-    base = Scenario(loaded.to_dict()).with_changes({"uncertainty.samples": 0, "objective": None})
+    job = day.prepare(loaded)
+    attrs = attributes(job)
+    ignored = {"uncertainty.samples": 0, "objective": None, "limits.confidence": None}
+    base = Scenario(loaded.to_dict()).with_changes(ignored)
     with Workers(workers, scheduler, progress, checkpoints) as pool:
         found = default = front_by_caps(pool, base, points)
         notes = _notes(default, points)
         if method == "moeo" and len(default) > 1:
             found, notes = front_by_moeo(pool, base, points, objectives(default))
+    if job.system.confidence:
+        notes.append("limits.confidence plays no part in a front: its schedules keep no margins.")
     attrs |= {"method": method, "notes": "\n".join(notes)}
     dims = {"point": variable("point", np.arange(len(found)), "point, from least cost to least emission")}
     # Each point had an objective of its own, so only the gap can be compared.

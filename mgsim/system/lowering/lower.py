@@ -75,6 +75,7 @@ def lower(spec: Spec, origin: str = "") -> System:
         uncertainty=spec.uncertainty,
         notes=(*spec.notes, *notes, *storage.notes),
         slots_exact=storage.slots_exact,
+        confidence=spec.limits.confidence,
         unserved_cost=spec.objective.unserved_cost_per_mwh,
         ev_shortfall_cost=spec.objective.ev_shortfall_cost_per_mwh,
     )

@@ -1,0 +1,1 @@
+"""Margins with which the day-ahead schedule, followed blindly, meets `limits.confidence`."""
