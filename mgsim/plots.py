@@ -10,7 +10,7 @@ from typing import TypeAlias
 from matplotlib.figure import Figure
 
 from mgsim.output import netcdf
-from mgsim.output.charts import algorithms, depot, money, network, stores, studies, supply, weather
+from mgsim.output.charts import algorithms, depot, money, network, samples, stores, studies, supply, weather
 from mgsim.output.charts.canvas import Chart, figure_of
 
 __all__ = [
@@ -22,11 +22,14 @@ __all__ = [
     "fit_profile",
     "generators",
     "hosting",
+    "import_fan",
     "loading",
     "marginal_price",
     "pareto",
+    "policy_costs",
     "renewables",
     "storage",
+    "storage_fan",
     "sweep",
     "trials",
     "vehicle_days",
@@ -85,6 +88,21 @@ def costs(result: _Result) -> Figure:
 def drawn_days(result: _Result) -> Figure:
     """A histogram of the costs of the Monte Carlo samples."""
     return _of_run(money.drawn_days, result)
+
+
+def storage_fan(result: _Result) -> Figure:
+    """The spread of the energy in batteries and vehicles over the Monte Carlo samples."""
+    return _of_run(samples.stored_energy, result)
+
+
+def import_fan(result: _Result) -> Figure:
+    """The spread of the imports over the Monte Carlo samples."""
+    return _of_run(samples.imports, result)
+
+
+def policy_costs(result: _Result) -> Figure:
+    """The day-ahead cost, beside the mean cost of the same sampled days under each policy."""
+    return _of_run(samples.policy_costs, result)
 
 
 def marginal_price(result: _Result) -> Figure:

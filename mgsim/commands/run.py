@@ -16,7 +16,7 @@ from mgsim.scenario.core import Scenario, Source, sampling_keys
 from mgsim.simulation import day
 from mgsim.simulation.result import result_tree
 from mgsim.simulation.variables import VARIABLES, assets
-from mgsim.studies import monte_carlo, risk
+from mgsim.studies import monte_carlo, policy_comparison, risk
 from mgsim.studies.variables import labelled
 from mgsim.system.model import System
 
@@ -52,12 +52,15 @@ def run(
         ahead = day.day_ahead(job, plan, progress)
         if not count:
             return result_tree(job, plan, ahead)
-        values = _sample_values(pool, monte_carlo.SampleInputs.of(job, plan, ahead, regret), solver)
+        compared = policy_comparison.days_compared(job.system)
+        values = _sample_values(pool, monte_carlo.SampleInputs.of(job, plan, ahead, regret, compared), solver)
+    by_policy = values.pop("policies")[:compared]
     tree = result_tree(job, plan, ahead, {name: values[name] for name in values if name in VARIABLES})
     further = {name: values[name] for name in values if name not in VARIABLES}
     tree["samples"].update(labelled(further, tree.attrs, ("sample",)))
     figures = risk.figures(monte_carlo.totals(values, job.system.time.step_h))
     tree["risk"] = xr.Dataset(labelled(figures, tree.attrs))
+    tree["policies"] = policy_comparison.group(by_policy, regret, tree.attrs)
     return tree
 
 
@@ -66,7 +69,7 @@ def _sample_values(pool: Workers, inputs: monte_carlo.SampleInputs, solver: Algo
     blocks = monte_carlo.blocks(count, least=_MIN_BLOCK_DAYS)
     # A plan that met its time limit may differ from run to run, so the schedule is part of the key.
     planned = inputs.scheduled_mw.tolist(), inputs.plan.reference.answer.schedule.slot_mw.tolist()
-    whole = key("days", inputs.job.resolved, planned, inputs.regret)
+    whole = key("days", inputs.job.resolved, planned, inputs.regret, inputs.compared)
     # No key can tell whether a user's own algorithm has changed, so its days are not kept.
     keys = None if solver else [key(whole, block.start, block.stop) for block in blocks]
     values = {name: np.empty((count, *one.shape), one.dtype) for name, one in inputs.failed_values.items()}

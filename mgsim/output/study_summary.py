@@ -6,6 +6,7 @@ import math
 import xarray as xr
 
 from mgsim.output import failures
+from mgsim.output.policies import policy_lines
 from mgsim.output.study_tables import point_names
 from mgsim.output.summary import Lines, Units, amount, emission, money, number, percent
 
@@ -44,7 +45,7 @@ def risk_lines(result: xr.DataTree) -> Lines:
         counted = int(result["samples"]["regret"].notnull().sum())
         over = f", over the {counted:,} days with no unpriced violation" * (counted < days)
         lines.append(("Mean regret", mean("regret_mean") + over))
-    return lines
+    return lines + policy_lines(result)
 
 
 def sweep_problems(sweep: xr.Dataset) -> list[str]:

@@ -7,10 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from mgsim.audit.audit import Audit
 from mgsim.errors import SolverError
 from mgsim.parallel.checkpoints import Arrays
 from mgsim.simulation import day
 from mgsim.simulation.result import simulated_values
+from mgsim.studies import policy_comparison
 from mgsim.system.sampling import on_day, sample_day
 
 _BLOCKS = 100  # enough to keep the workers evenly busy
@@ -26,16 +28,21 @@ class SampleInputs:
     scheduled_mw: Any  # (time, source): the day-ahead outputs
     failed_values: Arrays  # the values of a day for which no schedule is found
     regret: bool
+    compared: int  # so many of the first days are also run under the other policy
 
     @classmethod
-    def of(cls, job: day.Job, plan: day.Plan, ahead: day.SimulatedDay, regret: bool = False) -> Self:
+    def of(
+        cls, job: day.Job, plan: day.Plan, ahead: day.SimulatedDay, regret: bool = False, compared: int = 0
+    ) -> Self:
         failed_values = {
             name: np.full_like(value, np.nan if np.asarray(value).dtype.kind == "f" else 0)
             for name, value in simulated_values(ahead).items()
         }
         if regret:
             failed_values |= {"foresight_objective": np.array(np.nan), "regret": np.array(np.nan)}
-        return cls(job, plan, ahead.schedule.p_mw, failed_values, regret)
+        if compared:
+            failed_values["policies"] = policy_comparison.outcomes({})
+        return cls(job, plan, ahead.schedule.p_mw, failed_values, regret, compared)
 
 
 def blocks(days: int, least: int) -> list[range]:
@@ -60,12 +67,18 @@ def one_day(inputs: SampleInputs, number: int) -> Arrays:
     except SolverError:
         return inputs.failed_values
     values = simulated_values(simulated)
+    hindsight = _with_foresight(inputs.job, number) if inputs.regret else None
     if inputs.regret:
-        best = _with_foresight(inputs.job, number)
         # A violation without a price is free, so such a day has no meaningful regret.
+        best = hindsight.objective if hindsight and hindsight.fully_priced else math.nan
         regret = simulated.audit.objective - best if simulated.audit.fully_priced else math.nan
         values |= {"foresight_objective": best, "regret": regret}
-    return values
+    if number < inputs.compared:
+        own = inputs.job.settings.policy
+        other = "hedged" if own == "fixed" else "fixed"
+        audits = {own: simulated.audit, other: _under(other, inputs, number), "hindsight": hindsight}
+        values["policies"] = policy_comparison.outcomes(audits)
+    return inputs.failed_values | values
 
 
 def totals(values: Mapping[str, Any], step_h: float) -> Arrays:
@@ -81,12 +94,19 @@ def totals(values: Mapping[str, Any], step_h: float) -> Arrays:
     }
 
 
-def _with_foresight(job: day.Job, number: int) -> float:
-    """The objective with perfect foresight of this sample, or NaN if even that has an unpriced violation."""
+def _under(policy: str, inputs: SampleInputs, number: int) -> Audit | None:
+    job = replace(inputs.job, settings=replace(inputs.job.settings, policy=policy))
+    try:
+        return day.sampled(job, inputs.plan, inputs.scheduled_mw, number).audit
+    except SolverError:
+        return None
+
+
+def _with_foresight(job: day.Job, number: int) -> Audit | None:
+    """This sample, planned with perfect foresight. None if the solvers give no schedule."""
     system = on_day(job.system, sample_day(job.system, job.seed, number))
     known = replace(job, system=replace(system, confidence=None))  # a known day needs no margins
     try:
-        audit = day.day_ahead(known, day.make_plan(known), replay=False).audit
+        return day.day_ahead(known, day.make_plan(known), replay=False).audit
     except SolverError:
-        return math.nan
-    return audit.objective if audit.fully_priced else math.nan
+        return None

@@ -10,7 +10,7 @@ from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, RED
 from mgsim.output.charts.supply import from_zero, labelled_bars, tariff
 from mgsim.output.charts.time_axis import TimeAxis
-from mgsim.output.failures import FAILURES
+from mgsim.output.failures import FAILURES, beside_mean
 from mgsim.output.summary import NEGLIGIBLE, money, number
 
 _PAID_TO = {"fuel": "generator", "starts": "generator", "wear": "battery"}
@@ -59,7 +59,8 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
     number_ticks(axes.yaxis, whole=True)
     canvas.numbers_along_x(axes, f"Cost of the day, {currency}", (4, 7))
     canvas.title = "Monte Carlo samples"
-    canvas.caption = f"The sampled days cost from {number(cost.min())} to {number(cost.max())} {currency}."
+    canvas.caption = f"The sampled days cost from {number(cost.min())} to {number(cost.max())} {currency}"
+    canvas.caption += f"{beside_mean(result)}."
 
 
 def has_marginal_prices(result: xr.DataTree) -> bool:

@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from mgsim.output import summary
-from mgsim.output.charts import depot, money, network, stores, supply
+from mgsim.output.charts import depot, money, network, samples, stores, supply
 from mgsim.output.charts.canvas import Chart
 from mgsim.output.report.page import Page, Tile, pictures
 from mgsim.output.report.run_tables import asset_table, time_table
@@ -27,7 +27,7 @@ def run_page(result: xr.DataTree) -> Page:
         kept = " that keeps the margins" * ("confidence" in result)
         facts.insert(weighted, ("Lower bound", f"no feasible schedule{kept} {below}"))
     costs: list[Chart] = [money.costs] * (len(money.cost_parts(result)) > 1)
-    common: list[Chart] = [network.voltage, network.loading, *costs, money.drawn_days]
+    common: list[Chart] = [network.voltage, network.loading, *costs, money.drawn_days, samples.policy_costs]
     if steps == 1:
         if money.has_marginal_prices(result):
             price = result["marginal_price_per_mwh"].item()
@@ -36,9 +36,10 @@ def run_page(result: xr.DataTree) -> Page:
         charts = pictures(result, [supply.generators], [*mixed, *common])
     else:
         windows: list[Chart] = [stores.vehicles] * (not depot.has_trips(result).all())
+        fans: list[Chart] = [samples.stored_energy, samples.imports]
         assets = [stores.storage, *windows, supply.renewables, supply.generators]
         charts = pictures(
-            result, [supply.dispatch, depot.vehicle_days], [*assets, *common, money.marginal_price]
+            result, [supply.dispatch, depot.vehicle_days], [*assets, *common, *fans, money.marginal_price]
         )
     return Page(
         kind="Day-ahead schedule" if "gap" in result else "Audited schedule",

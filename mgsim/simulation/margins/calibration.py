@@ -30,6 +30,7 @@ _Z = 1.645  # the share must be shown with a one-sided confidence of 95 %, not j
 _FACTORS = (1.0, 2.0, 3.0, 4.5, 7.0)
 # The factor is found to within these. Operated days are slower and fewer, so they resolve less.
 _FINE, _COARSE = 0.02, 0.15
+_MOST_WIDENINGS = 3  # at one factor; each takes a plan, and the next factor goes on from them
 _OPERATED_FAILURES = 10  # as many days are operated as would have this many failures at the confidence
 _LEAST_OPERATED = 100
 _ENOUGH_TO_REFUSE = 40  # days; a trial that has failed stops then, with enough overshoots for their spread
@@ -117,16 +118,24 @@ class _Search:
         low, high, trials = start.factor, math.inf, [start]
         while high - low > precision and low < _FACTORS[-1]:
             factor = (low + high) / 2 if high < math.inf else next(f for f in _FACTORS if f > low)
-            if planned := self._planned(factor):
+            if planned := self._settled(factor):
                 trials.append(judge(planned))
             if planned and not trials[-1].shows(self._confidence):
-                self._headroom.widen(planned.answer.schedule)
                 low = factor
             else:
                 high = factor
         enough = max(trial.share for trial in trials) - _WORTHWHILE_SHARE
         good = [trial for trial in trials if trial.shows(self._confidence)]
         return min(good or [trial for trial in trials if trial.share >= enough], key=lambda one: one.factor)
+
+    def _settled(self, factor: float) -> _Trial | None:
+        """Plan again while the schedule fails for having a wider spread than its margins allow for."""
+        trial = self._planned(factor)
+        for _ in range(_MOST_WIDENINGS):
+            if not trial or trial.shows(self._confidence) or not self._headroom.widen(trial.answer.schedule):
+                break
+            trial = self._planned(factor)
+        return trial
 
     def _planned(self, factor: float) -> _Trial | None:
         """None if no schedule keeps such margins."""

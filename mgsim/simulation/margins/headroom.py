@@ -18,6 +18,8 @@ from mgsim.simulation.margins.training import TrainingDays
 from mgsim.system.group_limits import GroupLimit, GroupLimits
 from mgsim.system.model import Schedule, System
 
+_NOTICEABLE_GROWTH = 1.1  # of a spread; the common factor makes up for less
+
 
 @dataclass(frozen=True)
 class _Limit:
@@ -48,13 +50,19 @@ class Headroom:
         self._spread_mw, self._firm_spread_mw = np.zeros(shape), np.zeros(shape)
         self.widen(first.schedule)
 
-    def widen(self, schedule: Schedule) -> None:
-        """Allow for this schedule too, since the spread from the vehicles depends on when they charge."""
+    def widen(self, schedule: Schedule) -> bool:
+        """Allow for this schedule too, since the spread from the vehicles depends on when they charge.
+
+        Returns whether any spread has grown noticeably.
+        """
+        before_mw = self._spread_mw.copy()
         for limit, spread_mw, firm_mw in zip(self._limits, self._spread_mw, self._firm_spread_mw):
-            demand_mw = self._demand_mw(limit, schedule)
-            np.maximum(firm_mw, demand_mw.std(axis=0), out=firm_mw)
-            total_mw = demand_mw + self._days.available_mw @ limit.output
-            np.maximum(spread_mw, total_mw.std(axis=0), out=spread_mw)
+            load_mw = self._days.load_factor * limit.load_mw
+            firm = load_mw.var(axis=0) + self._vehicle_spread_mw(limit, schedule) ** 2
+            weather = (self._days.available_mw @ limit.output).var(axis=0)
+            np.maximum(firm_mw, np.sqrt(firm), out=firm_mw)
+            np.maximum(spread_mw, np.sqrt(firm + weather), out=spread_mw)
+        return bool(np.any(self._spread_mw > _NOTICEABLE_GROWTH * before_mw + self._system.tolerance_mw))
 
     def kept(self, system: System, factor: float) -> System:
         """The system with a group limit for each margin of `factor` standard deviations."""
@@ -80,19 +88,31 @@ class Headroom:
             every = _with_groups(system, [_as_group(limit, limit.high_mw) for limit in self._limits])
             swings_mw = swing_mw(every, schedule, charging_profiles(system, schedule)).T[-len(swings_mw) :]
         for limit, within_step_mw in zip(self._limits, swings_mw):
-            total_mw = self._demand_mw(limit, schedule) + self._days.available_mw @ limit.output
+            total_mw = self._days.load_factor * limit.load_mw + self._days.available_mw @ limit.output
+            total_mw += self._stores_mw(limit, schedule.slot_mw)
             room_mw = limit.high_mw - schedule.on @ limit.running - within_step_mw
             broken = (total_mw > room_mw + system.tolerance_mw).any(axis=1)
             found[limit.kind] = broken | found.get(limit.kind, False)
         return found
 
-    def _demand_mw(self, limit: _Limit, schedule: Schedule) -> Floats:
-        """The loads' and the stores' part (day, time) of the limit's sum."""
+    def _stores_mw(self, limit: _Limit, slot_mw: Floats) -> Floats:
+        """The stores' part (day, time) of the limit's sum."""
         stores = self._system.stores
-        weighted_mw = schedule.slot_mw * limit.storage[stores.asset[stores.slot_store]]
+        weighted_mw = slot_mw * limit.storage[stores.asset[stores.slot_store]]
         shape = len(stores), self._system.time.steps
         by_store = sparse.csr_array((weighted_mw, (stores.slot_store, stores.slot_step)), shape)
-        return np.asarray(self._days.load_factor * limit.load_mw + self._days.count @ by_store)
+        return np.asarray(self._days.count @ by_store)
+
+    def _vehicle_spread_mw(self, limit: _Limit, schedule: Schedule) -> Floats:
+        """The standard deviation (time,) that the drawn numbers of vehicles give to the limit's sum."""
+        stores, noise_mw = self._system.stores, self._system.tolerance_mw
+        spread_mw = self._stores_mw(limit, schedule.slot_mw).std(axis=0)
+        if not (used := spread_mw > noise_mw).any():
+            return np.asarray(spread_mw)
+        # Margins push charging into steps that are idle so far, which would have no margin of their own.
+        movable = (np.ptp(self._days.count, axis=0) > 0) & ~stores.fixed & (limit.storage[stores.asset] != 0)
+        open_steps = np.bincount(stores.slot_step, movable[stores.slot_store], len(used)) > 0
+        return np.where(open_steps & ~used, np.median(spread_mw[used]), spread_mw)
 
     def _range_mw(self, limit: _Limit) -> tuple[Floats, Floats]:
         """The least and the greatest (time,) that a plan can make of the stores' and the commitment's part."""
