@@ -168,7 +168,8 @@ def _optimality_gap(day: xr.Dataset) -> str:
     bound = bound_text(float(day.lower_bound))
     # A relative gap means little for an objective near 0, so the difference is shown instead.
     most = gap_text(float(day.gap)) if day.gap <= 1 else number(float(day.objective - day.lower_bound))
-    return f"the optimality gap is at most {most} (lower bound {bound}{', with the margins' * ('confidence' in day)})"
+    kept = ", with the margins" * ("confidence" in day)
+    return f"the optimality gap is at most {most} (lower bound {bound}{kept})"
 
 
 def gap_text(share: float) -> str:

@@ -25,7 +25,7 @@ def days_compared(system: System) -> int:
 
 
 def outcomes(audits: Mapping[str, Audit | None]) -> Floats:
-    """For each policy, one day's cost and then its violations: (POLICIES, 1 + KINDS). NaN without an audit."""
+    """One day's cost and then its violations, by policy: (POLICIES, 1 + KINDS). NaN without an audit."""
     table = np.full((len(POLICIES), 1 + len(KINDS)), np.nan)
     for row, policy in zip(table, POLICIES):
         if audit := audits.get(policy):

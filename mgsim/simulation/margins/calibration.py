@@ -112,7 +112,7 @@ class _Search:
         return trial
 
     def _least(self, start: _Trial, precision: float, judge: Callable[[_Trial], _Trial]) -> _Trial:
-        """The trial with the least factor that shows the confidence or, failing that, the one that does best."""
+        """The trial with the least factor that shows the confidence or else the one that does best."""
         if start.shows(self._confidence):
             return start
         low, high, trials = start.factor, math.inf, [start]
@@ -189,9 +189,10 @@ def _not_reached(trial: _Trial, confidence: float) -> str:
     opening = f"limits.confidence of {100 * confidence:g} % is not reached"
     if not trial.kinds:
         return f"{opening}: the schedule holds on {held}, but {len(trial.lacking):,} days can't prove so much"
+    held += ", which may be chance" * (trial.share >= confidence)
     return (
-        f"{opening}: the best margins found hold on {held}{', which may be chance' * (trial.share >= confidence)}"
-        f". The others fail on: {', '.join(trial.kinds)}. Ask for less, or raise those limits or the capacity"
+        f"{opening}: the best margins found hold on {held}. "
+        f"The others fail on: {', '.join(trial.kinds)}. Ask for less, or raise those limits or the capacity"
     )
 
 

@@ -92,7 +92,7 @@ class Headroom:
             total_mw += self._stores_mw(limit, schedule.slot_mw)
             room_mw = limit.high_mw - schedule.on @ limit.running - within_step_mw
             broken = (total_mw > room_mw + system.tolerance_mw).any(axis=1)
-            found[limit.kind] = broken | found.get(limit.kind, False)
+            found[limit.kind] = np.asarray(broken | found.get(limit.kind, False))
         return found
 
     def _stores_mw(self, limit: _Limit, slot_mw: Floats) -> Floats:
@@ -112,10 +112,10 @@ class Headroom:
         # Margins push charging into steps that are idle so far, which would have no margin of their own.
         movable = (np.ptp(self._days.count, axis=0) > 0) & ~stores.fixed & (limit.storage[stores.asset] != 0)
         open_steps = np.bincount(stores.slot_step, movable[stores.slot_store], len(used)) > 0
-        return np.where(open_steps & ~used, np.median(spread_mw[used]), spread_mw)
+        return np.asarray(np.where(open_steps & ~used, np.median(spread_mw[used]), spread_mw))
 
     def _range_mw(self, limit: _Limit) -> tuple[Floats, Floats]:
-        """The least and the greatest (time,) that a plan can make of the stores' and the commitment's part."""
+        """The range (time,) within which a plan can put the stores' and the commitment's part."""
         system, stores = self._system, self._system.stores
         fixed, free = stores.fixed[stores.slot_store], system.sources.commitment.free
         ends_mw = [
