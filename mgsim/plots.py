@@ -101,7 +101,7 @@ def import_fan(result: _Result) -> Figure:
 
 
 def policy_costs(result: _Result) -> Figure:
-    """The day-ahead cost, beside the mean cost of the same sampled days under each policy."""
+    """The day-ahead cost, beside the mean cost of the sampled days under each policy."""
     return _of_run(samples.policy_costs, result)
 
 

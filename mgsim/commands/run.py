@@ -54,7 +54,7 @@ def run(
             return result_tree(job, plan, ahead)
         compared = policy_comparison.days_compared(job.system)
         values = _sample_values(pool, monte_carlo.SampleInputs.of(job, plan, ahead, regret, compared), solver)
-    by_policy = values.pop("policies")[:compared]
+    by_policy = values.pop("policies")
     tree = result_tree(job, plan, ahead, {name: values[name] for name in values if name in VARIABLES})
     further = {name: values[name] for name in values if name not in VARIABLES}
     tree["samples"].update(labelled(further, tree.attrs, ("sample",)))

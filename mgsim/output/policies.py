@@ -1,5 +1,6 @@
-"""The mean cost of the same sampled days under each policy, in words."""
+"""The mean cost of the sampled days under each policy, in words."""
 
+import json
 from typing import NamedTuple
 
 import xarray as xr
@@ -14,46 +15,42 @@ _LABELS = {"fixed": "Under fixed", "hedged": "Under hedged", "hindsight": "In hi
 class PolicyMean(NamedTuple):
     label: str
     cost: float
-    failed: int  # days that fail the audit
-    unmet: str  # the days on which demand went unmet, in words; empty if there are none
+    failed: bool  # some of its days fail the audit
+    remarks: list[str]  # that it is an estimate, and which days fail
+
+
+def chosen_policy(result: xr.DataTree) -> str:
+    return str(json.loads(result.attrs["scenario"]).get("dispatch", {}).get("policy", "hedged"))
 
 
 def policy_means(result: xr.DataTree) -> list[PolicyMean]:
     """Empty for a result without the group `policies`."""
     if "policies" not in result.children:
         return []
-    days, means = _compared(result), []
-    for policy in days["policy"].to_numpy().tolist() if days.sizes["sample"] else ():
-        own = days.sel(policy=policy)
-        counts = {kind: int((own["violation"].sel(check=kind) > 0).sum()) for kind in FAILURES}
-        unmet = ", ".join(f"{FAILURES[kind].words} on {n}" for kind, n in counts.items() if n)
-        cost, failed = float(own["total_cost"].mean()), int((~own["feasible"]).sum())
-        means.append(PolicyMean(_LABELS[policy], cost, failed, unmet))
+    days, chosen, means = result["policies"].to_dataset(), chosen_policy(result), []
+    chosen_cost = days["total_cost"].sel(policy=chosen)
+    for policy in days["policy"].to_numpy().tolist():
+        own = days.sel(policy=policy).dropna("sample", subset=["total_cost"])
+        if not (count := own.sizes["sample"]):
+            continue
+        # A few days may all be cheap or dear, but that cancels in their difference between two policies.
+        cost = float(chosen_cost.mean() + (own["total_cost"] - chosen_cost).mean())
+        remarks = []
+        if count < chosen_cost.count():
+            remarks.append(f"estimated from its difference to {chosen} on {counted(count, 'day')}")
+        if failed := int((~own["feasible"]).sum()):
+            counts = {kind: int((own["violation"].sel(check=kind) > 0).sum()) for kind in FAILURES}
+            unmet = ", ".join(f"{FAILURES[kind].words} on {n:,}" for kind, n in counts.items() if n)
+            remarks.append(
+                f"the audit fails on {failed:,} of {counted(count, 'day')}" + f" ({unmet})" * bool(unmet)
+            )
+        means.append(PolicyMean(_LABELS[policy], cost, bool(failed), remarks))
     return means
 
 
-def which_days(result: xr.DataTree) -> str:
-    compared, count = _compared(result).sizes["sample"], result["samples"].sizes["sample"]
-    if compared == count:
-        return f"the same {counted(count, 'sampled day')}"
-    return f"the same {compared:,} of the {count:,} sampled days"
-
-
 def policy_lines(result: xr.DataTree) -> Lines:
-    if not (means := policy_means(result)):
-        return []
     currency = result.attrs["currency"]
-    ahead = money(float(result["total_cost"]), currency)
-    lines = [("Policies", f"mean cost of {which_days(result)}, against {ahead} a day ahead")]
-    for mean in means:
-        verdict = f"the audit fails on {counted(mean.failed, 'day')}" if mean.failed else "every day passes"
-        lines.append(
-            (mean.label, f"{money(mean.cost, currency)}; {verdict}{f' ({mean.unmet})' * bool(mean.unmet)}")
-        )
-    return lines
-
-
-def _compared(result: xr.DataTree) -> xr.Dataset:
-    """Without the days for which any policy has no schedule, so that all means are of the same days."""
-    days = result["policies"].to_dataset()
-    return days.isel(sample=days["total_cost"].notnull().all("policy").to_numpy())
+    return [
+        (mean.label, "; ".join([f"mean cost {money(mean.cost, currency)}", *mean.remarks]))
+        for mean in policy_means(result)
+    ]

@@ -73,12 +73,14 @@ def one_day(inputs: SampleInputs, number: int) -> Arrays:
         best = hindsight.objective if hindsight and hindsight.fully_priced else math.nan
         regret = simulated.audit.objective - best if simulated.audit.fully_priced else math.nan
         values |= {"foresight_objective": best, "regret": regret}
-    if number < inputs.compared:
+    if inputs.compared:
         own = inputs.job.settings.policy
         other = "hedged" if own == "fixed" else "fixed"
-        audits = {own: simulated.audit, other: _under(other, inputs, number), "hindsight": hindsight}
+        audits = {own: simulated.audit, "hindsight": hindsight}
+        if number < inputs.compared:
+            audits[other] = _under(other, inputs, number)
         values["policies"] = policy_comparison.outcomes(audits)
-    return inputs.failed_values | values
+    return values
 
 
 def totals(values: Mapping[str, Any], step_h: float) -> Arrays:

@@ -1,4 +1,4 @@
-"""The first few sampled days of a run under each policy and, with regret, in hindsight."""
+"""The sampled days of a run under each policy and, with regret, in hindsight."""
 
 import math
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ _NETWORK_SHARE = 0.1  # of the days; on a network they take most of a run's time
 
 
 def days_compared(system: System) -> int:
+    """How many of the first days are also run under the policy that the scenario did not choose."""
     count = system.uncertainty.samples
     return min(math.ceil(_NETWORK_SHARE * count) if system.network else count, _MOST_DAYS)
 
@@ -34,7 +35,7 @@ def outcomes(audits: Mapping[str, Audit | None]) -> Floats:
 
 
 def group(tables: Floats, hindsight: bool, attrs: Mapping[Any, Any]) -> xr.Dataset:
-    """The result's group `policies`, from the `outcomes` of the days that were compared."""
+    """The result's group `policies`, from the `outcomes` of all days."""
     policies = POLICIES if hindsight else POLICIES[:-1]
     own = tables[:, : len(policies)]
     values = {

@@ -26,7 +26,7 @@ def load_kw(result):
 
 
 def test_the_same_days_are_costed_under_each_policy(result):
-    site_kw, days = load_kw(result)[:30], result["policies"]
+    site_kw, days = load_kw(result)[:30], result["policies"].isel(sample=slice(30))
     cheap_kwh = np.minimum(100 - site_kw, 55)
     by_hand = {
         "fixed": 0.1 * (site_kw + 50) + 0.3 * 5,
@@ -37,10 +37,10 @@ def test_the_same_days_are_costed_under_each_policy(result):
         assert days["total_cost"].sel(policy=policy).to_numpy() == pytest.approx(cost, rel=1e-4)
     assert np.array_equal(days["feasible"].sel(policy="fixed"), site_kw <= 50)
     lines = dict(study_summary.risk_lines(result))
-    assert "the same 30 of the 32 sampled days" in lines["Policies"]
-    assert (
-        lines["Under fixed"]
-        == f"{by_hand['fixed'].mean():.2f} $; the audit fails on {(site_kw > 50).sum()} days"
+    mean = float(result["risk"]["cost_mean"]) + (by_hand["fixed"] - by_hand["hedged"]).mean()
+    assert lines["Under fixed"] == (
+        f"mean cost {mean:.2f} $; estimated from its difference to hedged on 30 days; "
+        f"the audit fails on {(site_kw > 50).sum()} of 30 days"
     )
 
 

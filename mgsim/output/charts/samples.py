@@ -1,7 +1,5 @@
 """Charts of the sampled days: the fans of stored energy and of imports, and the cost under each policy."""
 
-import json
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,7 +9,7 @@ from mgsim.output.charts.canvas import Canvas, NothingToDrawError
 from mgsim.output.charts.style import BLUE, GREY, INK, KIND_COLOURS, RED
 from mgsim.output.charts.supply import labelled_bars
 from mgsim.output.charts.time_axis import TimeAxis
-from mgsim.output.policies import policy_means, which_days
+from mgsim.output.policies import chosen_policy, policy_means
 from mgsim.output.summary import Units
 from mgsim.text import counted
 
@@ -69,11 +67,8 @@ def policy_costs(result: xr.DataTree, canvas: Canvas) -> None:
     if any(mean.failed for mean in means):
         canvas.legend("Some days fail the audit", RED)
     canvas.title = "Cost by policy"
-    canvas.caption = f"The day-ahead cost, and the mean cost of {which_days(result)}."
-    for mean in means:
-        if mean.failed:
-            unmet = f": {mean.unmet}" * bool(mean.unmet)
-            canvas.caption += f" {mean.label}, the audit fails on {counted(mean.failed, 'day')}{unmet}."
+    canvas.caption = "The day-ahead cost, and the mean cost of the sampled days."
+    canvas.caption += "".join(f" {mean.label}: {'; '.join(mean.remarks)}." for mean in means if mean.remarks)
 
 
 def _solved_days(result: xr.DataTree) -> xr.Dataset:
@@ -95,9 +90,8 @@ def _fan(axes: Axes, time: TimeAxis, sampled: Floats, ahead: Floats, colour: str
 
 
 def _describe(result: xr.DataTree, canvas: Canvas, days: xr.Dataset, what: str, time: TimeAxis) -> None:
-    policy = json.loads(result.attrs["scenario"]).get("dispatch", {}).get("policy", "hedged")
     # A result that compares no policies was saved before there was a choice of them.
-    under = f" under the {policy} policy" * ("policies" in result.children)
+    under = f" under the {chosen_policy(result)} policy" * ("policies" in result.children)
     canvas.legend("Day-ahead schedule", INK, "--")
     canvas.caption = (
         f"{what}, over {counted(days.sizes['sample'], 'day')}{under}. "
