@@ -110,7 +110,7 @@ def test_a_long_horizon_is_drawn_in_blocks_and_listed_by_day(depot, tmp_path):
 
 CHARTS = {
     "feeder": "dispatch generators renewables storage vehicles voltage loading costs "
-    "drawn_days marginal_price",
+    "drawn_days import_fan policy_costs storage_fan marginal_price",
     "sweep": "sweep",
     "hosting": "hosting",
     "pareto": "pareto",
