@@ -31,6 +31,7 @@ _FACTORS = (1.0, 2.0, 3.0, 4.5, 7.0)
 # The factor is found to within these. Operated days are slower and fewer, so they resolve less.
 _FINE, _COARSE = 0.02, 0.15
 _MOST_WIDENINGS = 3  # at one factor; each takes a plan, and the next factor goes on from them
+_MOST_HALVINGS = 4  # a sixteenth of a margin saves hardly any day
 _OPERATED_FAILURES = 10  # as many days are operated as would have this many failures at the confidence
 _LEAST_OPERATED = 100
 _ENOUGH_TO_REFUSE = 40  # days; a trial that has failed stops then, with enough overshoots for their spread
@@ -106,9 +107,17 @@ class _Search:
     def run(self) -> _Trial:
         trial = self._operated(self._least(self._start, _FINE, lambda trial: trial))
         if trial.failed and not trial.shows(self._confidence):
-            trial = self._least(trial, _COARSE, self._operated)
+            trial = self._least(self._drawn_in(trial), _COARSE, self._operated)
         if trial.operated < self._most_operated:
             trial = self._operated(self._counted(trial.factor, trial.answer, trial.system), to_the_end=True)
+        return trial
+
+    def _drawn_in(self, trial: _Trial) -> _Trial:
+        """The trial again with the overshoots' margins, halved until they fit beside those on headroom."""
+        for _ in range(_MOST_HALVINGS if trial.factor and self._overshoots.known else 0):
+            if planned := self._settled(trial.factor):
+                return max(trial, self._operated(planned), key=lambda one: one.share)
+            self._overshoots.halve()
         return trial
 
     def _least(self, start: _Trial, precision: float, judge: Callable[[_Trial], _Trial]) -> _Trial:

@@ -35,6 +35,13 @@ class Overshoots:
         found = np.sqrt((days**2).sum(axis=0) / np.maximum((days > 0).sum(axis=0), 1))
         self._spread = np.where(self._spread > 0, self._spread, found)
 
+    @property
+    def known(self) -> bool:
+        return bool(self._spread.any())
+
+    def halve(self) -> None:
+        self._spread = self._spread / 2
+
     def kept(self, factor: float) -> System:
         """The system with these limits drawn in by `factor` times their spread."""
         system, network = self._system, self._system.network
