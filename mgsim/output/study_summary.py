@@ -5,6 +5,8 @@ import math
 
 import xarray as xr
 
+from mgsim.output import failures
+from mgsim.output.policies import policy_lines
 from mgsim.output.study_tables import point_names
 from mgsim.output.summary import Lines, Units, amount, emission, money, number, percent
 
@@ -27,7 +29,7 @@ def risk_lines(result: xr.DataTree) -> Lines:
     passed = round(figure["feasible_share"] * days)
     lines = [
         ("Monte Carlo", f"{passed:,} of {days:,} sampled days pass the audit (probability {chance})"),
-        ("Mean cost", mean("cost_mean")),
+        ("Mean cost", mean("cost_mean") + failures.beside_mean(result)),
         ("Quantiles", spread),
         ("CVaR", f"{cvar} (conditional value at risk, the mean of the costliest 5 %)"),
     ]
@@ -40,12 +42,14 @@ def risk_lines(result: xr.DataTree) -> Lines:
     expected = {words: units.energy(round(figure[f"expected_{n}_mwh"], 6)) for n, words in kinds.items()}
     lines.append(("Mean energy", ", ".join(map(" ".join, expected.items()))))
     if "regret_mean" in figure:
-        lines.append(("Mean regret", mean("regret_mean")))
-    return lines
+        counted = int(result["samples"]["regret"].notnull().sum())
+        over = f", over the {counted:,} days with no unpriced violation" * (counted < days)
+        lines.append(("Mean regret", mean("regret_mean") + over))
+    return lines + policy_lines(result)
 
 
 def sweep_problems(sweep: xr.Dataset) -> list[str]:
-    """A line with the reason for each point that is not feasible."""
+    """A line with the reason for each point that is not feasible, or does not reach its confidence."""
     keys, reasons = json.loads(sweep.attrs["point_dims"]), sweep["reason"].to_numpy().ravel()
     return [
         f"{', '.join(map('='.join, zip(keys, names)))}: {' '.join(reason.splitlines())}"

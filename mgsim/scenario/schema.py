@@ -78,6 +78,11 @@ class Objective(Table):
     emission_price: EmissionPrice = 0.0
     """A number, or a price penalty rule: "max-max", "min-min", "max-min", "min-max", "average", "common" or
     "normalized"."""
+    unserved_cost_per_mwh: Size = 0.0
+    """Value of lost load: what shed load adds to a day's cost, and so to its objective and the risk figures.
+    It does not change the schedule, or what gives way first."""
+    ev_shortfall_cost_per_mwh: Size = 0.0
+    """Likewise for the energy that vehicles lack on leaving."""
 
 
 class Limits(Table):
@@ -89,6 +94,10 @@ class Limits(Table):
     """Spinning reserve: the least headroom of running generators, as a share of the load."""
     emission_max: Cap = math.inf
     """Cap on the horizon's total emission."""
+    confidence: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """The day-ahead schedule keeps margins, so that under `dispatch.policy = "fixed"` every limit holds all
+    day on at least this share of days, such as 0.95. Its lower bound is then that of the problem with the
+    margins."""
 
 
 class Network(Switchable):

@@ -10,6 +10,7 @@ from mgsim.output.charts.canvas import Canvas, NothingToDrawError, number_ticks
 from mgsim.output.charts.style import BLUE, INK, KIND_COLOURS, RED
 from mgsim.output.charts.supply import from_zero, labelled_bars, tariff
 from mgsim.output.charts.time_axis import TimeAxis
+from mgsim.output.failures import FAILURES, beside_mean
 from mgsim.output.summary import NEGLIGIBLE, money, number
 
 _PAID_TO = {"fuel": "generator", "starts": "generator", "wear": "battery"}
@@ -26,7 +27,7 @@ def costs(result: xr.DataTree, canvas: Canvas) -> None:
     parts, currency = cost_parts(result), result.attrs["currency"]
     if parts.empty:
         raise NothingToDrawError("The schedule costs nothing.")
-    colours = [KIND_COLOURS[_PAID_TO.get(part, "grid")] for part in parts.index]
+    colours = [RED if part in FAILURES else KIND_COLOURS[_PAID_TO.get(part, "grid")] for part in parts.index]
     rows = list(zip((part[0].upper() + part[1:] for part in parts.index), parts, colours))
     labelled_bars(canvas, rows, f"Cost, {currency}")
     canvas.title = "Cost"
@@ -58,7 +59,8 @@ def drawn_days(result: xr.DataTree, canvas: Canvas) -> None:
     number_ticks(axes.yaxis, whole=True)
     canvas.numbers_along_x(axes, f"Cost of the day, {currency}", (4, 7))
     canvas.title = "Monte Carlo samples"
-    canvas.caption = f"The sampled days cost from {number(cost.min())} to {number(cost.max())} {currency}."
+    canvas.caption = f"The sampled days cost from {number(cost.min())} to {number(cost.max())} {currency}"
+    canvas.caption += f"{beside_mean(result)}."
 
 
 def has_marginal_prices(result: xr.DataTree) -> bool:
