@@ -45,4 +45,3 @@ def main() -> None:
     ablation("without the refinement", best, {"dispatch.refine": False})
     with patch.object(CostToGo, "after", lambda policy, step, _: 0 * policy.table[step, :, 0]):
         ablation("without the cost-to-go", best)
-    ablation("under the fixed policy", best, {"dispatch.policy": "fixed"})

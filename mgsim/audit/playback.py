@@ -19,6 +19,7 @@ from mgsim.text import quoted
 
 # Turns are in whole seconds, so a stay's energy may be off by this many seconds of its charger's power.
 ROUNDING_S = 2.0
+_AUDITED_S = 2 * ROUNDING_S  # full chargers may keep a vehicle from making that up in its last turns
 _WATT_MW = 1e-6  # profiles are in whole watts
 _COUNT_NOISE = 1e-3  # of a charger: the sum of parts of vehicles is not exact
 
@@ -220,7 +221,7 @@ def check_charge(
         stays.asset[stay],
         np.bincount(profiles.profile, profiles.end_s - profiles.start_s, len(stay)),
     )
-    allowed_mwh = (ROUNDING_S * system.chargers.power_mw[asset] + 1e-6 * quantum_w[asset] * active_s) / 3600
+    allowed_mwh = (_AUDITED_S * system.chargers.power_mw[asset] + 1e-6 * quantum_w[asset] * active_s) / 3600
     allowed_mwh = allowed_mwh / system.chargers.discharge_efficiency[asset] + system.tolerance_mw
     names = [f"{system.storage_names[a]} in the stay {quoted(stays.names[s])}" for a, s in zip(asset, stay)]
     for kind, excess_mwh, words in (

@@ -45,7 +45,13 @@ def test_at_flat_prices_it_costs_what_storing_every_surplus_does():
 
 
 @pytest.mark.parametrize(
-    "car", [{}, {"departure": "05:40"}, {"charger_min_kw": 4.14}, {"arrival": {"mean": "21:00", "std_h": 1}}]
+    "car",
+    [
+        {},
+        {"departure": "05:40"},
+        {"charger_min_kw": 4.14, "chargers": 7},
+        {"arrival": {"mean": "21:00", "std_h": 1}},
+    ],
 )
 def test_a_depot_at_its_limit_leaves_room_for_a_night_of_high_load(car):
     site = car_park(**{"count": 8, "strategy": "smart", "need_kwh": 20} | car)
@@ -71,6 +77,7 @@ def test_the_fixed_policy_keeps_the_stores_and_the_units_as_scheduled():
     result = mgsim.run(mgsim.Scenario.load(ISLAND, {"dispatch.policy": "fixed"}), samples=3, workers=1)
     for name, asset in (("p_mw", "store"), ("on", "diesel")):
         assert (abs(result["samples"][name] - result[name]).sel(asset=asset) < 1e-12).all()
+    assert result["samples"]["unserved_mw"].any()
 
 
 def test_a_step_never_sees_what_comes_later():
