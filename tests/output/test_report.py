@@ -108,9 +108,15 @@ def test_a_long_horizon_is_drawn_in_blocks_and_listed_by_day(depot, tmp_path):
     assert f"<td>{float(result['cost'][-24:].sum()):.2f}</td>" in page[page.index("Fri 20 Jun") :]
 
 
+@pytest.fixture
+def buses():
+    return mgsim.run("bus_depot")
+
+
 CHARTS = {
     "feeder": "dispatch generators renewables storage vehicles voltage loading costs "
     "drawn_days import_fan policy_costs storage_fan marginal_price",
+    "buses": "vehicle_days",
     "sweep": "sweep",
     "hosting": "hosting",
     "pareto": "pareto",
