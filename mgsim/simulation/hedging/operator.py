@@ -10,7 +10,7 @@ from mgsim.dispatch.dispatcher import Decision, Settings, dispatch
 from mgsim.planning.turns.layout import charging_profiles, swing_mw
 from mgsim.simulation.hedging.cost_to_go import CostToGo, cost_to_go, source_caps
 from mgsim.simulation.hedging.merit import later_costs
-from mgsim.simulation.hedging.pool import Pool, free_slots, moves
+from mgsim.simulation.hedging.pool import Pool, PoolStep, free_slots, moves
 from mgsim.simulation.hedging.starts import starts_of
 from mgsim.simulation.hedging.step import HedgedStep, decide
 from mgsim.simulation.operator import Operator
@@ -96,7 +96,7 @@ class HedgedOperator(Operator):
                 return False
             ahead_mwh = self._move_pool(t, pool, _between(draw_mw, table[0], members_mw))
             self.schedule.on[t], self.schedule.p_mw[t] = starts.on[choice], decision.p_mw
-            if not (decision := self._on_the_true_system(t, decision, step, table)).broken:
+            if not (decision := self._on_the_true_system(t, decision, step, pool.steps[t])).broken:
                 self._units_state, self._ahead_mwh = following[choice], ahead_mwh
                 self._carry_out(t, decision)
                 return True
@@ -131,15 +131,11 @@ class HedgedOperator(Operator):
             [high_mw, [-fed_mw @ free], state.on[sources.commitment.free]], dtype=float
         )
 
-    def _on_the_true_system(self, t: int, decision: Decision, step: HedgedStep, table: Floats) -> Decision:
+    def _on_the_true_system(self, t: int, decision: Decision, step: HedgedStep, moving: PoolStep) -> Decision:
         """With its stores and units kept, and the sources set for the losses, the network and the swing."""
         system = self._base
-        swings = (
-            system.chargers.take_turns.any()
-            or table[3].any()
-            or self._held_swing_mw[t].any()
-            or self._swing_mw[t].any()
-        )
+        swings = system.chargers.take_turns.any() or moving.swing.any() or self._held_swing_mw[t].any()
+        swings = swings or self._swing_mw[t].any()
         if not (system.network or system.kron or swings or len(system.groups) > len(step.weight)):
             return decision
         if swings and self._lay_out()[t].any():
