@@ -16,8 +16,8 @@ from mgsim.simulation.hedging.starts import Starts
 from mgsim.system.model import System
 from mgsim.system.tie import TieStep
 
-# A MWh that can't be supplied or taken counts as this many typical prices. That is of the order of the
-# published values of lost load, and makes the policy pay a tenth more to avoid a risk of one in a thousand.
+# A MWh that can't be supplied or taken counts as this many typical prices. The policy then pays a tenth
+# more for a MWh to avoid a risk of one in a thousand, which is about the least that its training days show.
 _FAILURE_PRICES = 100
 
 

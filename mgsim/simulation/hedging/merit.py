@@ -9,7 +9,7 @@ from mgsim.compiled import kernel
 from mgsim.system.sources import curve_value
 from mgsim.system.tie import TieStep, tie_cost
 
-_PIECES = 8  # straight pieces for a source's curve; more change a cost by less than the table's grid does
+_PIECES = 8  # straight pieces for a source's curve; a quadratic is then off by 1/256 of its bend
 
 
 class Merit(NamedTuple):

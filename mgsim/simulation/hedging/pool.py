@@ -12,7 +12,7 @@ from mgsim.arrays import Bools, Floats, Ints
 from mgsim.compiled import kernel
 from mgsim.system.model import System
 
-LEVELS = 65  # of the cost-to-go's table; twice as many lower the cost by less than the days' noise
+LEVELS = 65  # of the cost-to-go's table; odd, so that the plan is one. Its time grows as their square
 
 
 class PoolStep(NamedTuple):
