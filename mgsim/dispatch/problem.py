@@ -1,7 +1,7 @@
 """A step as a search sees it: candidates are repaired, and ranked feasible first."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,12 +73,15 @@ class StepProblem:
         self.constraints = Constraints(bounds, step.zones_mw, *groups, generators, tolerance_mw)
         emission = conditions.emission_curves, conditions.import_emission, conditions.emission_max
         excess_allowed = conditions.excess_allowed + _NETWORK_TOLERANCE
-        self._scoring = _Scoring(step.curves, *emission, excess_allowed, system.typical_mw)
+        scoring = _Scoring(step.curves, *emission, excess_allowed, system.typical_mw)
+        # Plain tuples reach a kernel faster than named ones.
+        self._limits, self._scoring = tuple(self.constraints), (*tie, *groups, tolerance_mw, *scoring)
         self._reactive = sources.q_per_p * self.able, sources.s_max_mva, conditions.fixed_q_mvar
         self._nodes = system.connections.node[: self.size]
         self._start: Complexes | None = None
         # With losses, the balance waits for the true ones: a guess would move a candidate that has it.
         self._lossy = bool(system.network or system.kron)
+        self._rebalances = self._lossy and (tie.low_mw > -np.inf or tie.high_mw < np.inf)
         balanced = step.demand_mw - tie.high_mw, step.demand_mw - tie.low_mw
         self._totals = np.array([*((-np.inf, np.inf) if self._lossy else balanced), np.nan, np.nan])[:, None]
 
@@ -103,22 +106,29 @@ class StepProblem:
             self._start = None if np.isnan(voltage[0]) else voltage
 
     def score(self, x: Floats) -> Floats:
-        return self.outcome(x).score
+        scores: Floats = self._scored(x)[0][0]
+        return scores
 
     def outcome(self, x: Floats) -> Outcome:
-        """Repair the candidates (candidate, dimension) in place, and score them."""
+        out, tie_mw = self._scored(x)
+        return Outcome(out[0], out[1], out[2], out[3], tie_mw)
+
+    def _scored(self, x: Floats) -> tuple[Floats, Floats]:
+        """Repair the candidates (candidate, dimension) in place. Returns `_score`'s rows, and the tie."""
         tie, limits = self.step.tie, self.constraints
         work, totals = np.ascontiguousarray(x), self._totals.repeat(len(x), axis=1)
         for round_ in range(_LOSS_ROUNDS):
-            repair(work, limits, totals, round_ == 0)
+            repair(work, self._limits, totals, round_ == 0)
             tie_mw, excess = self._tie_mw(work, totals[TOTAL_LOW])
-            if not (self._lossy and rebalance(tie_mw, tie.low_mw, tie.high_mw, limits.tolerance_mw, totals)):
+            if not (
+                self._rebalances and rebalance(tie_mw, tie.low_mw, tie.high_mw, limits.tolerance_mw, totals)
+            ):
                 break
         if work is not x:
             x[...] = work
         out = np.empty((4, len(x)))
-        _score(work, tie_mw, excess, tie, limits, self._scoring, out)
-        return Outcome(out[0], out[1], out[2], out[3], tie_mw)
+        _score(work, tie_mw, excess, self._scoring, out)
+        return out, tie_mw
 
     def _tie_mw(self, x: Floats, total_mw: Floats) -> tuple[Floats, Floats]:
         """What the grid must give, and the excess over the network's limits."""
@@ -131,13 +141,14 @@ class StepProblem:
 
 
 @kernel
-def _score(
-    x: Floats, tie_mw: Floats, excess: Floats, tie: TieStep, limits: Constraints, terms: _Scoring, out: Floats
-) -> None:
+def _score(x: Floats, tie_mw: Floats, excess: Floats, fields: tuple[Any, ...], out: Floats) -> None:
     """Write the first four fields of Outcome into the rows of `out` (4, candidate).
 
     `tie_mw` and `excess` (candidate,) are the grid's power and the excess over the network's limits.
+    `fields` has those of TieStep, the group limits, the tolerance and those of _Scoring.
     """
+    tie, terms = TieStep(*fields[:6]), _Scoring(*fields[9:])
+    group_weight, group_max_mw, tolerance_mw = fields[6:9]
     score, rate, emission, violations = out[0], out[1], out[2], out[3]
     for case in range(len(x)):
         rate[case] = tie_cost(tie, tie_mw[case])
@@ -147,10 +158,10 @@ def _score(
         add_curve_values(terms.emission_curves, x, emission)
     for case in range(len(x)):
         lack = max(tie_mw[case] - tie.high_mw, tie.low_mw - tie_mw[case])
-        over_mw = _IMBALANCE_WEIGHT * max(lack - limits.tolerance_mw, 0.0)
-        for group in range(len(limits.group_max_mw)):
-            total = weighted_sum(limits.group_weight[group], x[case])
-            over_mw += max(total - limits.group_max_mw[group] - limits.tolerance_mw, 0.0)
+        over_mw = _IMBALANCE_WEIGHT * max(lack - tolerance_mw, 0.0)
+        for group in range(len(group_max_mw)):
+            total = weighted_sum(group_weight[group], x[case])
+            over_mw += max(total - group_max_mw[group] - tolerance_mw, 0.0)
         violation = over_mw / terms.typical_mw + max(excess[case] - terms.excess_allowed, 0.0)
         if emission[case] > terms.emission_max:
             violation += (emission[case] - terms.emission_max) / max(abs(terms.emission_max), 1e-9)

@@ -3,7 +3,7 @@
 Candidates are the rows of `x`, whose first columns are the sources' outputs in MW, generators first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,11 +34,11 @@ class Constraints(NamedTuple):
 
 
 @kernel
-def repair(x: Floats, limits: Constraints, totals: Floats, first_round: bool) -> None:
+def repair(x: Floats, limits: tuple[Any, ...], totals: Floats, first_round: bool) -> None:
     """Move each candidate out of the zones, and its total output into the range that `totals` allows.
 
     The first round also moves it within the group limits. Wind and PV are the first to rise and the last
-    to fall. `totals[TOTAL_LOW]` is left as the total reached.
+    to fall. `totals[TOTAL_LOW]` is left as the total reached. `limits` has the fields of Constraints.
     """
     bounds, zones, weight, group_max_mw, generators, tolerance_mw = limits
     size = bounds.shape[1]

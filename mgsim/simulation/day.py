@@ -69,6 +69,7 @@ class SimulatedDay:
     audit: Audit
     decisions: list[Decision]
     replanned: Bools
+    as_if_fixed: bool  # it held with the stores and the commitment as scheduled, so `fixed` would do the same
 
 
 def prepare(scenario: Scenario, solver: Algorithm | None = None) -> Job:
@@ -160,4 +161,5 @@ def audited(
     wanted = system.stays.names and (promised_mw is None or system.limits_moments)
     profiles = charging_profiles(system, schedule).in_whole_watts() if wanted else None
     checked = audit(system, schedule, found, Tolerance.strict(system), profiles, promised_mw)
-    return SimulatedDay(system, schedule, checked, operator.decisions, operator.replanned)
+    as_if_fixed = type(operator) is Operator and not operator.replanned.any() and checked.findings.feasible
+    return SimulatedDay(system, schedule, checked, operator.decisions, operator.replanned, as_if_fixed)

@@ -78,7 +78,7 @@ def one_day(inputs: SampleInputs, number: int) -> Arrays:
         other = "hedged" if own == "fixed" else "fixed"
         audits = {own: simulated.audit, "hindsight": hindsight}
         if number < inputs.compared:
-            audits[other] = _under(other, inputs, number)
+            audits[other] = simulated.audit if simulated.as_if_fixed else _under(other, inputs, number)
         values["policies"] = policy_comparison.outcomes(audits)
     return values
 
