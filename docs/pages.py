@@ -94,7 +94,7 @@ def printed(command: str) -> str:
 def examples(page: Path, skip: str | None = None) -> Iterator[tuple[str, str]]:
     """Run a page's examples in a new folder. Yields each console block as written, and as it runs now.
 
-    A TOML block that starts with its file's name is saved. Console blocks with `skip` in them are not run.
+    A TOML block that starts with its file's name is saved. Console blocks that match `skip` are not run.
     """
     names: dict[str, object] = {"__name__": "example"}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -105,7 +105,7 @@ def examples(page: Path, skip: str | None = None) -> Iterator[tuple[str, str]]:
                     exec(text, names)
             elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", text)):
                 Path(name[1]).write_text(text, encoding="utf-8")
-            elif language == "console" and not (skip and skip in text):
+            elif language == "console" and not (skip and re.search(skip, text)):
                 yield (
                     text,
                     "".join(
