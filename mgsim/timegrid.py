@@ -53,6 +53,10 @@ class TimeGrid:
         """The same edges in whole seconds, on which charging profiles are laid out."""
         return np.rint(self.edges_h * 3600).astype(np.int64)
 
+    def step_at(self, seconds: Ints) -> Ints:
+        """The step in which each of these seconds lies. Those past the horizon's end get the last."""
+        return np.asarray(np.minimum(np.searchsorted(self.edges_s, seconds, "right") - 1, self.steps - 1))
+
     @cached_property
     def days(self) -> int:
         """The fewest whole days that hold the horizon."""

@@ -125,7 +125,7 @@ def check_limits(
     """
     inside = profiles.within_horizon(system.time, stays.wraps)
     edges_s, asset = inside.edges_s(system.time), stays.asset[inside.stay[inside.profile]]
-    step = np.minimum(np.searchsorted(system.time.edges_s, edges_s[:-1], "right") - 1, system.time.steps - 1)
+    step = system.time.step_at(edges_s[:-1])
     for limit in limits:
         part_mw = 1e-6 * inside.power_w * limit.weight[asset]
         # Rounding down a power that relieves the limit takes a little of that relief away.
@@ -149,9 +149,7 @@ def check_chargers(
     """
     chargers, inside = system.chargers, profiles.within_horizon(system.time, stays.wraps)
     edges_s, asset = inside.edges_s(system.time), stays.asset[inside.stay[inside.profile]]
-    step_at = np.minimum(
-        np.searchsorted(system.time.edges_s, edges_s[:-1], "right") - 1, system.time.steps - 1
-    )
+    step_at = system.time.step_at(edges_s[:-1])
     size_mw, step = 1e-6 * np.abs(inside.power_w), step_at[np.searchsorted(edges_s, inside.start_s)]
     for fleet in np.unique(asset):
         name, own = [system.storage_names[fleet]], asset == fleet

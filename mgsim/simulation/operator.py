@@ -112,6 +112,11 @@ class Operator:
         time = self.system.time
         return slice(t, min(t + max(math.ceil(_AHEAD_H / time.step_h), _AHEAD_STEPS), time.steps))
 
+    @property
+    def _looks_ahead(self) -> bool:
+        """Whether a step must keep the plan's next point within reach of the ramps."""
+        return self._settings.look_ahead
+
     def _window(self, t: int) -> tuple[Floats, Floats]:
         """Within one ramp of the last output and, as far as that allows, of the plan's next."""
         sources, state, on = self.system.sources, self._state, self.schedule.on[t]
@@ -121,7 +126,7 @@ class Operator:
         rise, fall = sources.ramp_limits_mw(state.on, on)
         low, high = np.fmax(sources.p_min_mw, state.p_mw - fall) * on, np.fmin(high, state.p_mw + rise)
         low, high = sources.outside_zones(np.minimum(low, high), high)
-        if self._settings.look_ahead and t + 1 < self.system.time.steps:
+        if self._looks_ahead and t + 1 < self.system.time.steps:
             rise, fall = sources.ramp_limits_mw(on, self.schedule.on[t + 1])
             # Rounding must not shut out the plan's own point.
             here, after = self.schedule.p_mw[t], self.schedule.p_mw[t + 1]

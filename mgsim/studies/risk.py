@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from mgsim.arrays import Floats
+from mgsim.intervals import wilson_interval
 
 CONFIDENCE = 0.95
 TAIL_SHARE = 0.05
@@ -44,11 +45,8 @@ def mean_interval(values: Floats) -> tuple[float, float, float]:
 
 
 def share_interval(hits: int, count: int) -> tuple[float, float, float]:
-    """The share, and the ends of Wilson's interval, which still has a width when no day fails."""
-    z = float(ndtri((1 + CONFIDENCE) / 2))
-    centre = (hits + z**2 / 2) / (count + z**2)
-    half = z * math.sqrt(hits * (count - hits) / count + z**2 / 4) / (count + z**2)
-    return hits / count, centre - half if hits else 0.0, centre + half if hits < count else 1.0
+    """The share, and the ends of its confidence interval."""
+    return hits / count, *wilson_interval(hits, count, float(ndtri((1 + CONFIDENCE) / 2)))
 
 
 def cvar(values: Floats) -> float:

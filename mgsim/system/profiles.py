@@ -59,6 +59,12 @@ class Profiles:
         )
         return np.asarray(np.cumsum(rise - fall)[:-1], float)
 
+    def peaks(self, values: Floats, time: TimeGrid) -> Floats:
+        """The greatest `total` of the values (period,) at any moment of each step (time,)."""
+        edges_s = self.edges_s(time)
+        first = np.minimum(np.searchsorted(edges_s, time.edges_s[:-1]), len(edges_s) - 2)
+        return np.asarray(np.maximum.reduceat(self.total(values, edges_s), first))
+
     def edges_s(self, time: TimeGrid) -> Ints:
         """The moments at which any profile changes or a step begins, in order."""
         return np.unique(np.r_[time.edges_s, self.start_s, self.end_s])

@@ -65,6 +65,11 @@ class Stores:
             (np.diff(self.slot_step, append=-1) != 0) | (np.diff(self.slot_store, append=-1) != 0)
         )
 
+    @cached_property
+    def store_step(self) -> Ints:
+        """A number (slot,) that all of a store's slots in one step share."""
+        return np.asarray(np.cumsum(self.closes_step) - self.closes_step)
+
     def seconds(self, step_h: float) -> tuple[Ints, Ints]:
         """The whole seconds (slot,) from the horizon's start at which each slot begins, and ends."""
         begin = self.slot_step + self.slot_offset

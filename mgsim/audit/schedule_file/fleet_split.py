@@ -117,7 +117,7 @@ def _upper_rows(
 
     begin_s, end_s = stores.seconds(system.time.step_h)
     edges_s = np.unique(np.r_[system.time.edges_s, begin_s, end_s])
-    step = np.minimum(np.searchsorted(system.time.edges_s, edges_s[:-1], "right") - 1, system.time.steps - 1)
+    step = system.time.step_at(edges_s[:-1])
     first, end = np.searchsorted(edges_s, [begin_s, end_s])
     rate = stores.while_plugged(stores.count[store] * size_mw)
     sums = [

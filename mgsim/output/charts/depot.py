@@ -95,7 +95,7 @@ def _site_power(
     rest_mw = (
         p_mw[:, np.isin(kinds, ["grid", "ev_fleet"])].sum(axis=1) if tied else result["load_mw"].to_numpy()
     )
-    rest_mw = rest_mw[np.searchsorted(grid.edges_s, edges_s[:-1], "right") - 1]
+    rest_mw = rest_mw[grid.step_at(edges_s[:-1])]
     site_mw = rest_mw + inside.total(1e-6 * inside.power_w, edges_s)
     # Each column shows its highest moment, so that no peak is lost.
     first = np.flatnonzero(np.diff(edges_s[:-1] * _COLUMNS // edges_s[-1], prepend=-1))

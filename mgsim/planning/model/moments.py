@@ -21,7 +21,7 @@ class Moments:
         self._builder, self.slots = builder, slots[steps[stores.slot_step[slots]]]
         begin_s, end_s = (seconds[self.slots] for seconds in stores.seconds(builder.step_h))
         starts_s = np.unique(np.r_[step_edges, begin_s, end_s])[:-1]
-        step = np.minimum(np.searchsorted(step_edges, starts_s, "right") - 1, builder.steps - 1)
+        step = builder.system.time.step_at(starts_s)
         starts_s, self.step = starts_s[steps[step]], step[steps[step]]
         self._first, self._end = np.searchsorted(starts_s, begin_s), np.searchsorted(starts_s, end_s)
 

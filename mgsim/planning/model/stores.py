@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Floats
 from mgsim.planning.model.builder import ModelBuilder, RelaxationRank
 from mgsim.planning.model.exclusive_pairs import ExclusivePairs
 
@@ -25,10 +25,8 @@ class StoreModel:
         program, system, h = builder.program, builder.system, builder.step_h
         stores = self._stores = system.stores
         self._step_h, store = h, stores.slot_store
-        # One number for all of a store's slots in one step.
-        in_step: Ints = np.cumsum(stores.closes_step) - stores.closes_step
         size_mw = np.zeros(len(stores))
-        np.maximum.at(size_mw, store, np.bincount(in_step, stores.charge_mw)[in_step])
+        np.maximum.at(size_mw, store, np.bincount(stores.store_step, stores.charge_mw)[stores.store_step])
         size_mw = np.minimum(size_mw, np.maximum(stores.max_mwh / h, _LEAST_SCALE * size_mw))
         size_mwh, count = np.minimum(stores.max_mwh, _SCALE_H * size_mw), stores.count[store]
         preset = stores.fixed[store] & (not builder.elastic)

@@ -90,30 +90,27 @@ def usable_mw(system: System, schedule: Schedule) -> Floats:
 
 def swing_mw(system: System, schedule: Schedule, profiles: Profiles) -> Floats:
     """By how much the sum in each limit (time, moment limit) rises above its mean at its worst moment."""
-    time, weights = system.time, system.moment_weights
-    inside = profiles.within_horizon(time, system.stays.wraps)
-    edges_s, asset = inside.edges_s(time), system.stays.asset[inside.stay[inside.profile]]
-    first = np.minimum(np.searchsorted(edges_s, time.edges_s[:-1]), len(edges_s) - 2)
-    swing = np.zeros((time.steps, len(weights)))
+    weights, (inside, asset) = system.moment_weights, _within_horizon(system, profiles)
+    mean_mw, swing = system.storage_mw(schedule.slot_mw), np.zeros((system.time.steps, len(weights)))
     for limit in np.flatnonzero(weights.any(axis=1)):
-        peak_mw = np.maximum.reduceat(
-            inside.total(-1e-6 * inside.power_w * weights[limit, asset], edges_s), first
-        )
-        swing[:, limit] = np.maximum(peak_mw - system.storage_mw(schedule.slot_mw) @ weights[limit], 0)
+        peak_mw = inside.peaks(-1e-6 * inside.power_w * weights[limit, asset], system.time)
+        swing[:, limit] = np.maximum(peak_mw - mean_mw @ weights[limit], 0)
     return swing
 
 
 def overcrowded(system: System, profiles: Profiles) -> Bools:
     """Whether each fleet (time, asset) has more vehicles drawing or feeding than chargers at some moment."""
-    time, number = system.time, system.chargers.number
-    inside = profiles.within_horizon(time, system.stays.wraps)
-    edges_s, asset = inside.edges_s(time), system.stays.asset[inside.stay[inside.profile]]
-    first = np.minimum(np.searchsorted(edges_s, time.edges_s[:-1]), len(edges_s) - 2)
-    crowded = np.zeros((time.steps, len(number)), bool)
+    number, (inside, asset) = system.chargers.number, _within_horizon(system, profiles)
+    crowded = np.zeros((system.time.steps, len(number)), bool)
     for fleet in np.flatnonzero(np.isfinite(number)):
-        busy = np.maximum.reduceat(inside.total((asset == fleet) * 1.0, edges_s), first)
-        crowded[:, fleet] = busy > number[fleet] + 1e-6
+        crowded[:, fleet] = inside.peaks((asset == fleet) * 1.0, system.time) > number[fleet] + 1e-6
     return crowded
+
+
+def _within_horizon(system: System, profiles: Profiles) -> tuple[Profiles, Ints]:
+    """The profiles where the schedule has them, and each period's asset (period,)."""
+    inside = profiles.within_horizon(system.time, system.stays.wraps)
+    return inside, system.stays.asset[inside.stay[inside.profile]]
 
 
 def _turns(

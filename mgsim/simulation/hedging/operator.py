@@ -21,8 +21,8 @@ from mgsim.system.tie import TieStep
 _MOST_UNIT_STATES = 4000  # times the steps; at this the table takes some seconds and 60 MB
 _NO_LIMIT = 1e3  # times all of the system's ratings stands for a grid without a limit
 _LOSS_ROUNDS = 6  # of deciding a step again with its true losses; each gains about a digit
-# Each plan's cost-to-go is built for the first of its sampled days in a process, and is the same in all.
-_BUILT: WeakKeyDictionary[ReferencePlan, CostToGo | None] = WeakKeyDictionary()
+# Each plan's held swing and cost-to-go are found on its first sampled day in a process, and serve all.
+_BUILT: WeakKeyDictionary[ReferencePlan, tuple[Floats, CostToGo | None]] = WeakKeyDictionary()
 
 
 class HedgedOperator(Operator):
@@ -34,14 +34,22 @@ class HedgedOperator(Operator):
         super().__init__(system, reference, settings, rng)
         stored_mw = system.storage_mw(system.stores.charge_mw).sum(axis=1).max()
         self._no_limit_mw = _NO_LIMIT * (system.typical_mw + system.sources.rated_mw.sum() + stored_mw)
-        self._held_swing_mw = self._held_swing()
-        if reference not in _BUILT:
+        if reference in _BUILT:
+            self._held_swing_mw, self._policy = _BUILT[reference]
+        else:
+            self._held_swing_mw = self._held_swing()
             starts = starts_of(system, _MOST_UNIT_STATES // system.time.steps)
-            _BUILT[reference] = (
+            self._policy = (
                 cost_to_go(self.system, reference.answer, starts, self._curves, self._tie) if starts else None
             )
-        self._policy, self._units_state = _BUILT[reference], 0
+            _BUILT[reference] = self._held_swing_mw, self._policy
+        self._units_state = 0
         self._ahead_mwh = np.zeros(len(self._policy.pool.members) if self._policy else 0)
+
+    @property
+    def _looks_ahead(self) -> bool:
+        """While it hedges, it follows no plan."""
+        return self._policy is None and super()._looks_ahead
 
     def _held_swing(self) -> Floats:
         """The swing (time, moment limit) of the slots that keep to the plan, and of one more turn."""
@@ -141,12 +149,11 @@ class HedgedOperator(Operator):
         if swings and self._lay_out()[t].any():
             return replace(decision, broken=True)
         settings = self._settings
-        # The plan's next point no longer binds the ramps, and a refinement needs no second search.
-        evaluations = settings.population if settings.refine else settings.evaluations
-        self._settings = replace(settings, look_ahead=False, evaluations=evaluations)
+        if settings.refine:  # a refinement needs no second search
+            settings = replace(settings, evaluations=settings.population)
         problem = self.problem(t, off_plan=True)
         planned = problem.candidate(decision.p_mw, self.schedule.q_mvar[t])
-        true, self._settings = dispatch(problem, planned, None, self._settings, self._rng), settings
+        true = dispatch(problem, planned, None, settings, self._rng)
         return replace(true, decided_by=max(true.decided_by, decision.decided_by))
 
     def _move_pool(self, t: int, pool: Pool, draw_mw: Floats) -> Floats:

@@ -55,7 +55,7 @@ class Pool:
         _within_reach(store, stores.retention[store], least, most, below, above)
         # Each member's latest slot (time, member) at the end of each step, or -1 before its first.
         own = np.flatnonzero(np.isin(store, self.members))
-        self.slot = slot = np.full((system.time.steps, len(self.members)), -1)
+        slot = np.full((system.time.steps, len(self.members)), -1)
         cell = stores.slot_step[own], np.searchsorted(self.members, store[own])
         np.maximum.at(slot, cell, own)
         slot[:] = np.maximum.accumulate(slot)
@@ -81,7 +81,7 @@ def free_slots(system: System) -> Bools:
     simple = ~(
         stores.fixed | (chargers.taper_soc < 1)[stores.asset] | chargers.take_turns[stores.asset] & spread
     )
-    in_step: Ints = np.cumsum(stores.closes_step) - stores.closes_step
+    in_step = stores.store_step
     drives = np.bincount(in_step, ~stores.closes_step & (np.diff(stores.slot_stay, append=-1) != 0)) > 0
     return np.asarray(simple[stores.slot_store] & ~drives[in_step])
 

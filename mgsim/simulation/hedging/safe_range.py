@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Ints
+from mgsim.arrays import Bools, Floats
 from mgsim.planning.losses.linearisation import network_losses_and_excess
 from mgsim.simulation.hedging.pool import free_slots
 from mgsim.system.model import Schedule, System
@@ -39,7 +39,7 @@ def _holds(system: System, schedule: Schedule) -> Bools:
     with_stores = system.groups.storage.any(axis=1)
     holds = (system.group_room_mw(schedule)[:, with_stores] >= -system.tolerance_mw / 5).all(axis=1)
     stores, chargers = system.stores, system.chargers
-    in_step: Ints = np.cumsum(stores.closes_step) - stores.closes_step
+    in_step = stores.store_step
     drawn_mw = system.storage_mw(
         np.abs(schedule.slot_mw) / np.bincount(in_step, stores.plugged_share)[in_step]
     )

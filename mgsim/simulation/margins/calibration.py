@@ -14,6 +14,7 @@ import numpy as np
 from mgsim.arrays import Bools
 from mgsim.audit.audit import Audit
 from mgsim.errors import SolverError
+from mgsim.intervals import wilson_interval
 from mgsim.planning.model.horizon import SolvedPlan
 from mgsim.simulation.margins.headroom import Headroom
 from mgsim.simulation.margins.overshoots import Overshoots
@@ -65,8 +66,11 @@ class _Trial:
         return max(1 - float(self.lacking.mean()) - self.failed / max(self.operated, 1), 0)
 
     def shows(self, confidence: float) -> bool:
-        risk = _upper_share(int(self.lacking.sum()), len(self.lacking))
-        return risk + (_upper_share(self.failed, self.operated) if self.failed else 0) <= 1 - confidence
+        risk = wilson_interval(int(self.lacking.sum()), len(self.lacking), _Z)[1]
+        return (
+            risk + (wilson_interval(self.failed, self.operated, _Z)[1] if self.failed else 0)
+            <= 1 - confidence
+        )
 
 
 def calibrate(system: System, seed: int, first: SolvedPlan, solve: Solve, operate: Operate) -> Margins:
@@ -186,11 +190,6 @@ class _Search:
                 break
         self._overshoots.learn(overshoots)
         return trial
-
-
-def _upper_share(hits: int, count: int) -> float:
-    """The upper end of Wilson's interval."""
-    return (hits + _Z**2 / 2 + _Z * math.sqrt(hits * (count - hits) / count + _Z**2 / 4)) / (count + _Z**2)
 
 
 def _not_reached(trial: _Trial, confidence: float) -> str:

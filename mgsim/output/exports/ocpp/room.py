@@ -20,7 +20,7 @@ class Room:
         self._cycle_s, horizon_s = int(whole_seconds(np.array(time.cycle_h))), time.edges_s[-1]
         seconds = np.arange(max(self._cycle_s, stays.departure_s[~stays.wraps].max(initial=0)))
         # The step whose price and loads each second has, or the last one where the horizon has none.
-        step = np.searchsorted(time.edges_s, seconds % self._cycle_s, "right").clip(1, time.steps) - 1
+        step = time.step_at(seconds % self._cycle_s)
         self.price, self._unscheduled = run.price[step], (seconds >= horizon_s) & (seconds < self._cycle_s)
         limits = [*run.limits, *_further_limits(run, keep_peak)]
         self._weights = np.reshape(
