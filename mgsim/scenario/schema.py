@@ -80,7 +80,7 @@ class Objective(Table):
     "normalized"."""
     unserved_cost_per_mwh: Size = 0.0
     """Value of lost load: what shed load adds to a day's cost, and so to its objective and the risk figures.
-    It does not change the schedule, or what gives way first."""
+    It does not change the schedule, or which constraint is relaxed first."""
     ev_shortfall_cost_per_mwh: Size = 0.0
     """Likewise for the energy that vehicles lack on leaving."""
 

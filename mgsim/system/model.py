@@ -101,7 +101,7 @@ class System:
     slots_exact: bool = True
     by_step_mean: bool = False  # those limits are relaxed to hold only on each step's mean
     turn_limits: TurnLimits | None = None
-    # Prices per MWh of failure. Only the audit uses them, so they can't change what gives way first.
+    # Prices per MWh of failure. Only the audit uses them, so they can't change the order of relaxation.
     unserved_cost: float = 0.0
     ev_shortfall_cost: float = 0.0
     confidence: float | None = None  # the share of days on which the fixed schedule is to keep every limit
